@@ -1,0 +1,1 @@
+"""Configuration, recipes, the runner and its safety, sessions, importers and wafers."""

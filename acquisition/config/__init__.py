@@ -1,0 +1,1 @@
+"""Station, device and recipe files."""

@@ -1,0 +1,1 @@
+"""Constants, materials, units and electrostatics, shared by analyses and simulated devices."""

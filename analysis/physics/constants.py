@@ -1,0 +1,18 @@
+"""Physical constants, in the centimetre-based units of device physics (SI 2019, CODATA 2018)."""
+
+ELEMENTARY_CHARGE_C = 1.602176634e-19
+BOLTZMANN_J_K = 1.380649e-23
+PLANCK_J_S = 6.62607015e-34
+ELECTRON_MASS_KG = 9.1093837015e-31
+VACUUM_PERMITTIVITY_F_CM = 8.8541878128e-14
+
+SILICON_PERMITTIVITY_F_CM = 11.7 * VACUUM_PERMITTIVITY_F_CM
+OXIDE_PERMITTIVITY_F_CM = 3.9 * VACUUM_PERMITTIVITY_F_CM
+
+NM_PER_CM = 1e7
+ZERO_CELSIUS_K = 273.15
+
+
+def thermal_voltage_v(temperature_k: float) -> float:
+    """Return kT/q."""
+    return BOLTZMANN_J_K * temperature_k / ELEMENTARY_CHARGE_C

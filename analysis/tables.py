@@ -1,0 +1,51 @@
+"""Tables as dictionaries of equally long columns."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Table = dict[str, NDArray[Any]]
+"""Columns hold floats (NaN where missing), integers, booleans or text (`str` dtype)."""
+Tables = Mapping[str, Table]
+
+
+def row_count(table: Table) -> int:
+    return max((len(column) for column in table.values()), default=0)
+
+
+def select(table: Table, rows: NDArray[Any] | slice) -> Table:
+    """Return the rows that a mask, a slice or a list of indices picks."""
+    return {name: column[rows] for name, column in table.items()}
+
+
+def groups(table: Table, *by: str) -> Iterator[Table]:
+    """Split a table by the columns among `by` that it has, in order of first appearance."""
+    if not (rows := row_count(table)):
+        return
+    label = np.zeros(rows, np.int64)
+    for name in by:
+        if name in table:
+            distinct, index = np.unique(table[name], return_inverse=True)
+            label = np.unique(label * len(distinct) + index, return_inverse=True)[1]
+    order = np.argsort(label, kind="stable")
+    members = np.split(order, np.flatnonzero(np.diff(label[order])) + 1)
+    for indices in sorted(members, key=lambda indices: indices[0]):
+        yield select(table, indices)
+
+
+def stack(tables: Sequence[Table]) -> Table:
+    """Put tables under one another. A column that one lacks is NaN, False or empty text there."""
+    stacked = {}
+    for name in dict.fromkeys(name for table in tables for name in table):
+        kind = next(table[name].dtype.kind for table in tables if name in table)
+        filler = {"U": "", "b": False}.get(kind, np.nan)
+        stacked[name] = np.concatenate(
+            [
+                table[name] if name in table else np.full(row_count(table), filler)
+                for table in tables
+            ]
+        )
+    return stacked

@@ -1,0 +1,1 @@
+"""Shipped stations, devices, recipes and wafer plans, as commented TOML."""

@@ -1,0 +1,1 @@
+"""Roles, the drivers that fulfil them, and the wire between driver and instrument."""

@@ -1,0 +1,1 @@
+"""What recipes may ask of an instrument, whatever its model."""

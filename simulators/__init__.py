@@ -1,0 +1,1 @@
+"""Instruments that speak the real wire protocols, cabled to simulated devices."""

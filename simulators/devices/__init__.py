@@ -1,0 +1,1 @@
+"""Simulated devices: physics with state, and no instrument syntax."""

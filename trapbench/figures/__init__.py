@@ -1,0 +1,1 @@
+"""Figures as plain descriptions, and their renderers for pages and for print."""
