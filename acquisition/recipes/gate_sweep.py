@@ -1,0 +1,35 @@
+"""What the recipes that sweep a transistor's gate have in common."""
+
+import math
+
+import numpy as np
+
+from acquisition.errors import InputError
+from acquisition.planner import Planner
+from analysis.physics.device import Device
+from instruments.roles.base import Floats
+
+MOST_POINTS = 100_000
+
+
+def staircase_v(name: str, start_v: float, stop_v: float, step_v: float) -> Floats:
+    """Return levels from `start_v` in whole steps, never beyond `stop_v`."""
+    steps = abs(stop_v - start_v) / abs(step_v) if step_v else math.inf
+    if not 1 - 1e-6 <= steps < MOST_POINTS:
+        raise InputError(
+            f"{name}_step = {step_v:g} V does not suit a sweep from {name}_start = {start_v:g} V "
+            f"to {name}_stop = {stop_v:g} V: it must give between 2 and {MOST_POINTS} points."
+        )
+    levels_v = start_v + math.copysign(step_v, stop_v - start_v) * np.arange(int(steps + 1e-6) + 1)
+    return np.round(levels_v, 9)
+
+
+def mirror_sign(gate_v: Floats, device: Device, allowed: bool, planner: Planner) -> int:
+    """Return -1 if levels that were written for an n channel must be mirrored, else +1."""
+    if device.polarity > 0 or not allowed or gate_v[0] + gate_v[-1] <= 0:
+        return 1
+    planner.note(
+        f"The levels are mirrored for a p channel: the gate goes from {0 - gate_v[0]:g} V to "
+        f"{0 - gate_v[-1]:g} V. Set mirror_for_p = false to apply them as written."
+    )
+    return -1
