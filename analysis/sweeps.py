@@ -5,9 +5,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.tables import Floats
+from analysis.tables import Floats, Table, groups
 
 Mask = NDArray[np.bool_]
+_SAME_BIAS_V = 2e-3
 
 
 def split_sweeps(volts: Floats) -> list[slice]:
@@ -78,3 +79,24 @@ def robust_rms(samples: Floats) -> float:
 def rising(volts: Floats) -> NDArray[np.intp]:
     """Return the indices that put a sweep in rising order, each voltage once."""
     return np.unique(volts, return_index=True)[1]
+
+
+def settled(volts: Floats, gap: float = _SAME_BIAS_V) -> Floats:
+    """Replace read-back biases by the level about which each cluster of them scatters."""
+    levels = np.full(len(volts), np.nan)
+    order = np.argsort(volts)[: np.count_nonzero(np.isfinite(volts))]
+    for members in np.split(order, np.flatnonzero(np.diff(volts[order]) > gap) + 1):
+        if len(members):
+            levels[members] = round(float(np.median(volts[members])), 4) + 0.0
+    return levels
+
+
+def by_temperature(table: Table) -> list[tuple[float | None, Table]]:
+    """Split a run that a chuck repeated at several temperatures, each with its mean in kelvin."""
+    if not np.isfinite(table.get("temperature", np.nan)).any():
+        return [(None, table)]
+    parts = groups(table | {"plateau": settled(table["temperature"], gap=2.0)}, "plateau")
+    return [
+        (float(part["temperature"].mean()) if np.isfinite(part["plateau"][0]) else None, part)
+        for part in parts
+    ]

@@ -4,10 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.sweeps import flat_top, split_sweeps
+from analysis.sweeps import by_temperature, flat_top, settled, split_sweeps
 from analysis.tables import Floats, Table, groups, select
-
-_SAME_BIAS_V = 2e-3
 
 
 @dataclass(frozen=True)
@@ -25,40 +23,36 @@ class Curve:
     """The gate voltage rose."""
     clipped: int
     i_g: Floats | None
-
-
-def _settled(volts: Floats) -> Floats:
-    """Replace read-back biases by the level about which each cluster of them scatters."""
-    levels = np.full(len(volts), np.nan)
-    order = np.argsort(volts)[: np.count_nonzero(np.isfinite(volts))]
-    for members in np.split(order, np.flatnonzero(np.diff(volts[order]) > _SAME_BIAS_V) + 1):
-        if len(members):
-            levels[members] = round(float(np.median(volts[members])), 4) + 0.0
-    return levels
+    temperature_k: float | None
+    """A chuck's, if one was used."""
 
 
 def split_curves(table: Table) -> list[Curve]:
     """Split by file, record, bias and direction. Voltages become relative to the source."""
     table = select(table, np.isfinite(table["v_g"]))
     unknown = np.full(len(table["v_g"]), np.nan)
-    source_v = _settled(np.nan_to_num(table.get("v_s", unknown)))
+    source_v = settled(np.nan_to_num(table.get("v_s", unknown)))
     table["v_g"] = table["v_g"] - source_v
-    table["v_d"] = _settled(table.get("v_d", unknown) - source_v)
-    table["v_b"] = np.nan_to_num(_settled(table.get("v_b", unknown) - source_v))
+    table["v_d"] = settled(table.get("v_d", unknown) - source_v)
+    table["v_b"] = np.nan_to_num(settled(table.get("v_b", unknown) - source_v))
     curves: list[Curve] = []
-    for group in groups(table, "file", "record", "v_d", "v_b"):
+    for kelvin, group in (
+        (kelvin, group)
+        for kelvin, part in by_temperature(table)
+        for group in groups(part, "file", "record", "v_d", "v_b")
+    ):
         before = None
         for rows in split_sweeps(group["v_g"]):
             leg = select(group, rows)
             upwards = bool(leg["v_g"][-1] > leg["v_g"][0])
             returns = before is not None and before.upwards != upwards
             sweep = curves[-1].sweep + (not returns) if curves else 0
-            curves.append(_cleaned(leg, sweep, upwards))
+            curves.append(_cleaned(leg, sweep, upwards, kelvin))
             before = None if returns else curves[-1]
     return curves
 
 
-def _cleaned(leg: Table, sweep: int, upwards: bool) -> Curve:
+def _cleaned(leg: Table, sweep: int, upwards: bool, kelvin: float | None) -> Curve:
     v_d, v_b = float(leg["v_d"][0]), float(leg["v_b"][0])
     lost = ~np.isfinite(leg["i_d"])
     size_a = np.where(lost, 0.0, np.abs(leg["i_d"]))
@@ -66,7 +60,7 @@ def _cleaned(leg: Table, sweep: int, upwards: bool) -> Curve:
     clipped |= leg.get("i_g_compliance", False)
     kept = select(leg, ~(lost | clipped | leg.get("i_d_unstable", False)))
     count = int(np.count_nonzero(clipped))
-    return Curve(kept["v_g"], kept["i_d"], v_d, v_b, sweep, upwards, count, kept.get("i_g"))
+    return Curve(kept["v_g"], kept["i_d"], v_d, v_b, sweep, upwards, count, kept.get("i_g"), kelvin)
 
 
 def apparent_polarity(curves: list[Curve]) -> int:

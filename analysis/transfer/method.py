@@ -1,10 +1,7 @@
 """The `transfer` analysis: figures of each curve, and of the family."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -14,20 +11,19 @@ from analysis.errors import AnalysisError
 from analysis.physics.constants import OXIDE_PERMITTIVITY_F_CM, thermal_voltage_v
 from analysis.physics.device import Device
 from analysis.physics.quantities import Amperes, Settings, Volts
-from analysis.physics.silicon import fermi_potential_v
 from analysis.result import Result, Value
 from analysis.tables import Table, Tables
 from analysis.transfer import curve as figures
-from analysis.transfer.curve import Estimate
 from analysis.transfer.family import Curve, apparent_polarity, split_curves
+from analysis.transfer.reading import Reading
+from analysis.transfer.shifts import compare, criterion_a
 
-_Found = TypeVar("_Found")
-_ALWAYS_LINEAR_V = 0.2
 _UNITS = {
     **dict.fromkeys(("v_d", "v_b", "v_th", "v_th_saturation", "v_th_current", "v_g"), "V"),
     **dict.fromkeys(("i_on", "i_off", "i_d"), "A"),
     "swing": "mV/dec",
     "g_m": "S",
+    "temperature": "K",
 }
 
 
@@ -36,42 +32,6 @@ class TransferAnalysisSettings(Settings):
     """Times W/L, the current at which DIBL, body factor and hysteresis are read."""
     drain_voltage: Volts | None = None
     """V_d, for data that lack a v_d column."""
-
-
-@dataclass(eq=False)
-class _Reading:
-    """All that one curve gives, and why it gives no more."""
-
-    curve: Curve
-    polarity: int
-    v_d: float
-    reasons: dict[str, str] = field(default_factory=dict)
-    at_current: Estimate | None = None
-
-    def __post_init__(self) -> None:
-        drain_v = abs(np.nan_to_num(self.v_d))
-        self.swing = self.attempt("swing", figures.swing)
-        self.tangent = self.attempt("v_th", partial(figures.threshold, v_d=drain_v))
-        self.linear, self.saturated = self.tangent, None
-        tangent = self.tangent
-        if tangent and drain_v > max(_ALWAYS_LINEAR_V, abs(tangent.touch_v - tangent.v_th_v) / 1.2):
-            self.linear = None
-            self.saturated = self.attempt("v_th_saturation", figures.saturation_threshold)
-            self.reasons["v_th"] = (
-                f"At V_d = {self.v_d:g} V the transistor saturates, where the tangent gives no "
-                "threshold. See v_th_saturation, or measure at 50 mV."
-            )
-
-    @property
-    def forward(self) -> bool:
-        return self.curve.upwards == (self.polarity > 0)
-
-    def attempt(self, name: str, find: Callable[..., _Found]) -> _Found | None:
-        try:
-            return find(self.curve.v_g, self.curve.i_d, polarity=self.polarity)
-        except AnalysisError as fault:
-            self.reasons[name] = str(fault)
-            return None
 
 
 def _polarity(curves: list[Curve], device: Device, result: Result) -> int:
@@ -89,7 +49,7 @@ def _polarity(curves: list[Curve], device: Device, result: Result) -> int:
     return device.polarity
 
 
-def _main_reading(readings: list[_Reading], result: Result) -> _Reading:
+def _main_reading(readings: list[Reading], result: Result) -> Reading:
     """Return the usable curve nearest zero bias, and report compliance and what was passed over."""
     ranked = sorted(
         readings, key=lambda r: (abs(r.curve.v_b), abs(np.nan_to_num(r.v_d)), not r.forward)
@@ -123,14 +83,16 @@ def _main_reading(readings: list[_Reading], result: Result) -> _Reading:
     return main
 
 
-def _describe(main: _Reading, device: Device, result: Result) -> None:
+def _describe(main: Reading, device: Device, result: Result) -> None:
     values = result.values
     for name, found, meaning in (
         ("v_th", main.linear, "threshold: tangent at peak g_m, less V_d/2"),
         ("v_th_saturation", main.saturated, "threshold: steepest tangent of the root of I_d"),
     ):
         if found:
-            values[name] = Value(found.v_th_v, found.sigma_v, "V", meaning, found.sigma_statistical_v)
+            values[name] = Value(
+                found.v_th_v, found.sigma_v, "V", meaning, found.sigma_statistical_v
+            )
     if swing := main.swing:
         sigma = swing.sigma_mv_per_decade
         values["swing"] = Value(swing.mv_per_decade, sigma, "mV/dec", "steepest swing", sigma)
@@ -140,14 +102,16 @@ def _describe(main: _Reading, device: Device, result: Result) -> None:
     if main.linear and abs(main.v_d) > 0 and device.width and device.length and device.t_ox:
         per_g_m = device.length / device.width * device.t_ox / OXIDE_PERMITTIVITY_F_CM
         mobility, noise = np.multiply(main.linear.g_m_s, per_g_m / abs(main.v_d))
-        shares = [device.number(f"{k}_sigma") / device.number(k) for k in ("width", "length", "t_ox")]
+        shares = [
+            device.number(f"{k}_sigma") / device.number(k) for k in ("width", "length", "t_ox")
+        ]
         sigma = math.hypot(noise, mobility * math.hypot(*shares))
         meaning = "peak field-effect mobility"
         values["mobility"] = Value(float(mobility), sigma, "cm^2/V/s", meaning, float(noise))
     result.withheld.update(main.reasons)
 
 
-def _doubts(main: _Reading, device: Device) -> list[str]:
+def _doubts(main: Reading, device: Device) -> list[str]:
     doubts = []
     if main.linear and main.linear.at_end:
         doubts.append(
@@ -176,67 +140,7 @@ def _doubts(main: _Reading, device: Device) -> list[str]:
     return doubts
 
 
-def _criterion_a(main: _Reading, device: Device, per_square_a: float) -> tuple[float, str] | None:
-    """Return the current at which curves are compared, and how it was chosen."""
-    choices = []
-    if device.width and device.length:
-        choices.append((per_square_a * device.width / device.length, "threshold_current times W/L"))
-    else:
-        choices.append((per_square_a, "threshold_current; the device gives no W/L"))
-    if main.swing:
-        choices.append((main.swing.window_a[1], "the top of the steepest decade"))
-    for amps, why in choices:
-        if main.attempt("v_th_current", partial(figures.gate_voltage_at, amps=amps)):
-            return amps, why
-    return None
-
-
-def _compare(main: _Reading, readings: list[_Reading], device: Device, result: Result) -> None:
-    """Add DIBL, body factor and hysteresis, wherever the family holds the curve for it."""
-    sign, v_d, v_b = main.polarity, main.v_d, main.curve.v_b
-    along = [r for r in readings if r.forward == main.forward]
-    drains = [r for r in along if r.curve.v_b == v_b and abs(r.v_d) > abs(v_d)]
-    bodies = [r for r in along if r.curve.v_b != v_b and (r.v_d == v_d or math.isnan(v_d))]
-    bodies.sort(key=lambda r: abs(r.curve.v_b - v_b))
-    returns = [r for r in readings if r.curve.sweep == main.curve.sweep and r is not main]
-
-    def add(
-        name: str, others: list[_Reading], scale: Callable[[_Reading], float], unit: str, text: str
-    ) -> None:
-        other = next((reading for reading in others if reading.at_current), None)
-        if other and other.at_current and main.at_current:
-            shift_v = other.at_current.value - main.at_current.value
-            sigma = math.hypot(other.at_current.sigma, main.at_current.sigma) * abs(scale(other))
-            result.values[name] = Value(shift_v * scale(other), sigma, unit, text, sigma)
-        elif others:
-            result.withheld[name] = (
-                "The curves do not both pass through the current at which they are compared. "
-                "Widen the sweep, or change threshold_current."
-            )
-
-    add(
-        "dibl",
-        sorted(drains, key=lambda r: -abs(r.v_d)),
-        lambda r: -1e3 * sign / (abs(r.v_d) - abs(v_d)),
-        "mV/V",
-        "threshold lost for each volt on the drain",
-    )
-    meaning = "-dV_th/dV_b, of the body or back gate"
-    add("body_factor", bodies, lambda r: -1 / (r.curve.v_b - v_b), "V/V", meaning)
-    if device.doping and device.temperature and not device.t_box:
-        barrier_v = 2 * fermi_potential_v(device.doping, device.temperature)
-
-        def root(reading: _Reading) -> float:
-            return math.sqrt(barrier_v - sign * reading.curve.v_b)
-
-        depleting = [r for r in bodies if max(sign * r.curve.v_b, sign * v_b) < barrier_v]
-        meaning = "body-effect coefficient"
-        add("gamma", depleting, lambda r: sign / (root(r) - root(main)), "V^0.5", meaning)
-    meaning = "gate voltage on the way off, less that on the way on"
-    add("hysteresis", returns, lambda r: 1 if main.forward else -1, "V", meaning)
-
-
-def _curves_table(readings: list[_Reading]) -> Table:
+def _curves_table(readings: list[Reading]) -> Table:
     rows = []
     for number, r in enumerate(readings, start=1):
         size_a = np.abs(r.curve.i_d[np.argsort(r.polarity * r.curve.v_g)])
@@ -249,6 +153,8 @@ def _curves_table(readings: list[_Reading]) -> Table:
         }
         direction = "off to on" if r.forward else "on to off"
         row = {"curve": number, "v_d": r.v_d, "v_b": r.curve.v_b, "direction": direction}
+        if readings[0].curve.temperature_k:
+            row["temperature"] = r.curve.temperature_k or math.nan
         for name, pair in found.items():
             row[name], row[f"{name}_sigma"] = pair or (math.nan, math.nan)
         row["i_off"], row["i_on"] = size_a[[0, -1]] if len(size_a) else (math.nan, math.nan)
@@ -256,7 +162,7 @@ def _curves_table(readings: list[_Reading]) -> Table:
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
-def _lines_table(main: _Reading) -> Table:
+def _lines_table(main: Reading) -> Table:
     """Return the ends of the two straight lines from which threshold and swing are read."""
     points: list[tuple[str, float, float]] = []
     if tangent := main.linear:
@@ -264,7 +170,9 @@ def _lines_table(main: _Reading) -> Table:
         points += [("tangent", tangent.intercept_v, 0.0), ("tangent", tangent.touch_v, touch_a)]
     if swing := main.swing:
         points += [("swing", v, a) for v, a in zip(swing.window_v, swing.window_a, strict=True)]
-    return {n: np.array([point[i] for point in points]) for i, n in enumerate(("line", "v_g", "i_d"))}
+    return {
+        n: np.array([point[i] for point in points]) for i, n in enumerate(("line", "v_g", "i_d"))
+    }
 
 
 def driven_curves(table: Table) -> list[Curve]:
@@ -285,16 +193,19 @@ def analyze_transfer(
     result = Result(units=dict(_UNITS))
     polarity = _polarity(curves, device, result)
     stated_v = settings.drain_voltage or math.nan
-    readings = [_Reading(c, polarity, stated_v if math.isnan(c.v_d) else c.v_d) for c in curves]
+    readings = [Reading(c, polarity, stated_v if math.isnan(c.v_d) else c.v_d) for c in curves]
     main = _main_reading(readings, result)
+    device = device.model_copy(
+        update={"temperature": main.curve.temperature_k or device.temperature}
+    )
     _describe(main, device, result)
     result.warnings += _doubts(main, device)
-    if criterion := _criterion_a(main, device, settings.threshold_current):
+    if criterion := criterion_a(main, device, settings.threshold_current):
         amps, why = criterion
         for reading in readings:
             reading.at_current = reading.attempt("", partial(figures.gate_voltage_at, amps=amps))
         result.notes.append(f"Curves are compared, and v_th_current read, at {amps:.3g} A ({why}).")
-    _compare(main, readings, device, result)
+    compare(main, readings, device, result)
     result.tables["curves"] = _curves_table(readings)
     result.tables["curves"]["main"] = np.array([reading is main for reading in readings])
     result.tables["lines"] = _lines_table(main)

@@ -1,0 +1,70 @@
+"""What the ammeter adds to an exponential curve: noise, spikes, and steps between its ranges."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.sweeps import Mask, robust_rms, scatter
+from analysis.tables import Floats
+
+_QUIETEST = 1e-6
+_SIGNIFICANT = 6.0
+_RANGE_CHANGE = (0.97, 1.18)
+"""Ammeters change range between these multiples of a power of ten."""
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The scatter of ln I against ln I, pooled over all curves."""
+
+    log_a: Floats
+    log_sigma: Floats
+
+    @classmethod
+    def of(cls, curves: list[tuple[Floats, Floats]]) -> "Noise":
+        """Measure it on pairs of rising voltages and ln I."""
+        level = np.concatenate([log_a[2:-2] for _, log_a in curves])
+        samples = np.concatenate([scatter(volts, log_a) for volts, log_a in curves])
+        shares = np.array_split(np.argsort(level), int(np.clip(len(level) // 60, 1, 50)))
+        sigmas = [max(robust_rms(samples[share]), _QUIETEST) for share in shares]
+        return cls(np.array([level[share].mean() for share in shares]), np.log(sigmas))
+
+    def at(self, log_a: Floats) -> Floats:
+        return np.exp(np.interp(log_a, self.log_a, self.log_sigma))
+
+
+def _surprises(volts: Floats, log_a: Floats, sigma: Floats) -> tuple[Floats, Mask]:
+    """Return how far each rise differs from what its neighbours predict, and if that is real."""
+    gaps_v = np.diff(volts)
+    slopes = np.diff(log_a) / gaps_v
+    if len(slopes) < 15:
+        return np.zeros(len(slopes)), np.zeros(len(slopes), bool)
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(slopes, 7, "edge"), 15)
+    low, usual, high = np.percentile(around, [25, 50, 75], axis=1)
+    excess = (slopes - usual) * gaps_v
+    allowed = np.maximum(_SIGNIFICANT * np.hypot(sigma[1:], sigma[:-1]), 3 * (high - low) * gaps_v)
+    return excess, np.abs(excess) > allowed
+
+
+def spikes(volts: Floats, log_a: Floats, sigma: Floats) -> Mask:
+    """Return the single readings that leave the curve and come back."""
+    excess, real = _surprises(volts, log_a, sigma)
+    returns = np.abs(excess[1:] + excess[:-1]) < 0.5 * np.abs(excess[1:] - excess[:-1])
+    return np.pad((real[1:] | real[:-1]) & returns, 1)
+
+
+def steps(volts: Floats, log_a: Floats, sigma: Floats) -> tuple[NDArray[np.intp], Floats]:
+    """Return the first point after each jump of a curve, and the jump in ln I."""
+    excess, real = _surprises(volts, log_a, sigma)
+    return np.flatnonzero(real) + 1, excess[real]
+
+
+def current_range(log_a: Floats) -> NDArray[np.intp]:
+    """Return the power of ten of the range on which each current was probably read."""
+    return np.ceil((log_a - np.log(1.05)) / np.log(10)).astype(np.intp)
+
+
+def near_range_change(log_a: Floats) -> Mask:
+    low, high = np.log(_RANGE_CHANGE)
+    return (log_a - low) % np.log(10) < high - low
