@@ -93,7 +93,9 @@ class CrossSection:
         gate[np.abs(x_cm - length_cm / 2) <= length_cm / 2 * (1 + 1e-9), : len(wall)] = True
         self._band, self._drive = self._assemble(along.ravel(), down.ravel(), gate.ravel())
 
-    def _assemble(self, along: Floats, down: Floats, gate: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    def _assemble(
+        self, along: Floats, down: Floats, gate: NDArray[np.bool_]
+    ) -> tuple[Floats, Floats]:
         rows = self.shape[1]
         band, drive = np.zeros((rows + 1, len(gate)), order="F"), np.zeros(len(gate))
         for step, link in ((1, down[:-1]), (rows, along[:-rows])):
@@ -104,9 +106,7 @@ class CrossSection:
             drive[step:] += link * gate[:-step]
         return band, np.where(gate, band[0], drive)
 
-    def _solve(
-        self, gate_v: float, silicon_v: Floats, fixed: Floats, traps: Floats
-    ) -> State:
+    def _solve(self, gate_v: float, silicon_v: Floats, fixed: Floats, traps: Floats) -> State:
         """Newton's method. The oxide is linear, so only the silicon's potential is iterated."""
         thermal_v, top = self.thermal_v, self.surface
         carriers = 2 * self.intrinsic_cm3 * self.volumes_cm2
@@ -170,6 +170,13 @@ class CrossSection:
         probes[np.arange(len(nodes)), nodes, self.surface] = 1
         answer = dpbtrs(state.factor, probes.reshape(len(nodes), -1).T, lower=1)[0]
         return answer.T.reshape(probes.shape)[:, :, self.surface :]
+
+    def electrons_cm2(self, state: State) -> Floats:
+        """Return the sheet density of electrons at each x, at all depths together."""
+        density_cm3 = self.intrinsic_cm3 * np.exp(
+            state.potential_v[:, self.surface :] / self.thermal_v
+        )
+        return (density_cm3 * self.volumes_cm2).sum(axis=1) / self.widths_cm
 
     def crossing(self, states: list[State], surface_v: float) -> "Crossing":
         """Find, at each x, the gate potential that brings the surface to `surface_v`.

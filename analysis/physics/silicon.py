@@ -27,3 +27,8 @@ def fermi_potential_v(doping_cm3: float, temperature_k: float) -> float:
     """Return the distance of the bulk Fermi level from mid-gap, for fully ionised dopants."""
     ratio = doping_cm3 / (2 * intrinsic_density_cm3(temperature_k))
     return thermal_voltage_v(temperature_k) * math.asinh(ratio)
+
+
+def thermal_velocity_cm_s(temperature_k: float) -> float:
+    """Return the carriers' thermal velocity as cross-sections are quoted: 1e7 cm/s at 300 K."""
+    return 1e7 * math.sqrt(temperature_k / 300.0)

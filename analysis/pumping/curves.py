@@ -39,6 +39,11 @@ class Curve:
     def has_low_sweep(self) -> bool:
         return not self.varies_high.all()
 
+    @property
+    def noise(self) -> float:
+        """Return the typical noise of a reading, as a share of the plateau."""
+        return float(np.median(self.sigma_per_cm)) / self.plateau_per_cm
+
     def sweep(self, high: bool) -> tuple[Floats, Floats]:
         """Return one sweep's levels and its pumped charge, made monotonic by sorting."""
         rows = self.varies_high == high

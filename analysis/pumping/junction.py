@@ -73,7 +73,9 @@ class HalfDevice:
         self.depletion_cm = depletion_depth_cm(self.body_cm3, self.fermi_v + self.critical_v)
         finest = min(self.t_ox_cm / 4, self.length_cm / 100)
         reach = 3 * self.depletion_cm
-        inside = graded(self.length_cm / 2, lambda x: finest + x * (0.04 + 0.02 * min(x / reach, 9)))
+        inside = graded(
+            self.length_cm / 2, lambda x: finest + x * (0.04 + 0.02 * min(x / reach, 9))
+        )
         outside = graded(6 * self.t_ox_cm + self.depletion_cm, lambda x: finest + 0.25 * x)
         self.mesh = CrossSection(
             np.r_[-outside[:0:-1], inside],
