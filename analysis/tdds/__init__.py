@@ -1,0 +1,16 @@
+"""Time-dependent defect spectroscopy: single traps from the steps of recovery traces."""
+
+from analysis.tdds.conversion import threshold_shift_v
+from analysis.tdds.kinetics import activation_energy_ev, capture_time, emission_time
+from analysis.tdds.method import TddsAnalysisSettings, analyze_tdds
+from analysis.tdds.steps import find_steps
+
+__all__ = [
+    "TddsAnalysisSettings",
+    "activation_energy_ev",
+    "analyze_tdds",
+    "capture_time",
+    "emission_time",
+    "find_steps",
+    "threshold_shift_v",
+]
