@@ -26,9 +26,12 @@ class Noise:
         """Measure it on pairs of rising voltages and ln I."""
         level = np.concatenate([log_a[2:-2] for _, log_a in curves])
         samples = np.concatenate([scatter(volts, log_a) for volts, log_a in curves])
-        shares = np.array_split(np.argsort(level), int(np.clip(len(level) // 60, 1, 50)))
+        count = int(np.clip(len(level) // 60, np.clip(len(level) // 16, 1, 10), 50))
+        shares = np.array_split(np.argsort(level), count)
         sigmas = [max(robust_rms(samples[share]), _QUIETEST) for share in shares]
-        return cls(np.array([level[share].mean() for share in shares]), np.log(sigmas))
+        # A jump that all curves make at one current would pass for noise there.
+        trios = np.lib.stride_tricks.sliding_window_view(np.pad(np.log(sigmas), 1, "edge"), 3)
+        return cls(np.array([level[share].mean() for share in shares]), np.median(trios, axis=1))
 
     def at(self, log_a: Floats) -> Floats:
         return np.exp(np.interp(log_a, self.log_a, self.log_sigma))

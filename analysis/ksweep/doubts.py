@@ -9,6 +9,7 @@ from analysis.ksweep.fit import GlobalFit
 from analysis.ksweep.stack import KEYS, Stack
 from analysis.physics.constants import (
     ELEMENTARY_CHARGE_C,
+    NM_PER_CM,
     OXIDE_PERMITTIVITY_F_CM,
     SILICON_PERMITTIVITY_F_CM,
 )
@@ -19,7 +20,7 @@ _DETECTION_LIMIT_CM2_EV = 1e10
 _PLAUSIBLE_MOBILITY_CM2_VS = (10.0, 3000.0)
 
 
-def about_fit(fit: GlobalFit, device: Device) -> list[str]:
+def about_fit(fit: GlobalFit, stated: Stack, device: Device) -> list[str]:
     doubts = []
     if fit.excess > max(3e-4, 2 * float(np.median(fit.readings.sigma))):
         doubts.append(
@@ -27,11 +28,13 @@ def about_fit(fit: GlobalFit, device: Device) -> list[str]:
             "The error bars are widened, but may still be too small. Look at the residuals for "
             "drift or telegraph noise, and check the thicknesses and their tolerances."
         )
-    if strained := fit.strained():
-        moves = " and ".join(f"{name} by {move:+.0f}" for name, move in strained.items())
+    if fit.strain > 4 or (fit.stack.sigmas > stated.sigmas).any():
+        t_ox, t_si, t_box = fit.stack.values[:3] * NM_PER_CM
         doubts.append(
-            f"To follow the curves the fit moved {moves} times its tolerance. Check the device's "
-            "thicknesses and gate offsets, and back_gate_depletion."
+            "The curves do not fit the device within its tolerances. They were fitted with "
+            f"t_ox = {t_ox:.2f} nm, t_si = {t_si:.2f} nm, t_box = {t_box:.1f} nm and gate_offset = "
+            f"{fit.stack.values[4]:.2f} V, which is one choice among several. Check these, "
+            "back_gate_depletion and fixed_charge_sigma."
         )
     if device.width and device.length:
         scale = math.exp(fit.log_current_scale())
@@ -81,8 +84,8 @@ def notes(result: Result, stack: Stack) -> list[str]:
     found = []
     if jumps := result.tables.get("jumps"):
         found.append(
-            f"The curves jump {len(jumps['jump'])} times, by up to "
-            f"{np.abs(jumps['jump']).max():.2g} %, as at a change of range. That is taken out."
+            f"Jumps of up to {np.abs(jumps['jump']).max():.2g} %, as at a change of range, were "
+            "taken out."
         )
     if exact := [key for key, sigma in zip(KEYS[:4], stack.sigmas, strict=False) if not sigma]:
         film = stack.film

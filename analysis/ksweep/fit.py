@@ -4,12 +4,14 @@ Whatever else is not known exactly is fitted too, within its tolerance: the stac
 charge, mobility, leakage and the ammeter's ranges. Their share of the error follows from that.
 """
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
 
 from analysis.errors import AnalysisError
 from analysis.ksweep.curves import Curve
+from analysis.ksweep.drift import SlowNoise
 from analysis.ksweep.forward import Channel, Spectra, solve_channel
 from analysis.ksweep.readings import Readings
 from analysis.ksweep.settings import KSweepAnalysisSettings
@@ -25,6 +27,7 @@ _CROWDING_SIGMA_CM2 = 2e-13
 """Of the fall of ln I with each carrier per cm^2: mobility, series resistance, confinement."""
 _MODEL_ERROR = 3e-6
 _MOST_ITERATIONS = 25
+_DECISIVE = 12.0
 
 # Where each unknown sits among the parameters. All are in units of their prior width.
 _MEANS, _STACK, _FIXED, _CROWDING, _LEAKAGE = (
@@ -63,7 +66,7 @@ class GlobalFit:
         self._parameters = np.zeros(self._plain + 2 * len(self._spectra.knots_ev))
         self._means_cm2_ev = _MEAN_SIGMA_CM2_EV * np.eye(2)
         self.excess = 0.0
-        """The scatter of ln I about the fit that the noise of single readings does not explain."""
+        """The slow scatter of ln I about the fit, which the noise of single readings does not explain."""
         self.roughness = Roughness()
         self._iterate(single_k=np.ptp([curve.k for curve in curves]) < 0.02)
 
@@ -111,22 +114,23 @@ class GlobalFit:
                 "By the device's gate_offset, free carriers outweigh the traps all along these "
                 "curves. Check gate_offset and its sign, or start the sweep further off."
             )
+        readings, used = self.readings, self.used
+        sigma = np.hypot(readings.sigma[used], _MODEL_ERROR)
+        self._slow = SlowNoise(readings.curve[used], readings.volts[used], sigma)
 
     def _iterate(self, single_k: bool) -> None:
         for iteration in range(_MOST_ITERATIONS):
             jacobian = self._linearise()
             if iteration < 4:
                 self._choose_readings()
-            used = self.used
-            jacobian, noise = jacobian[used], self.readings.sigma[used]
-            data = self.residual[used] + jacobian @ self._parameters
+            jacobian = self._slow.turn @ jacobian[self.used]
+            data = self._slow.turn @ self.residual[self.used] + jacobian @ self._parameters
             # Early steps are far from linear, and must not chase the last digits.
-            slack = (3e-3, 3e-4, 0.0)[min(iteration, 2)]
-            sigma = np.sqrt(noise**2 + self.excess**2 + _MODEL_ERROR**2 + slack**2)
+            sigma = self._slow.sigma(max(self.excess, (1e-2, 1e-3, 0.0)[min(iteration, 2)]))
             design = jacobian / sigma[:, None]
             plain, structure = design[:, : self._plain], design[:, self._plain :]
             problem = LinearProblem(data / sigma, plain, structure, self._spectra.knots_ev)
-            if 0 < iteration < 6:
+            if 0 < iteration < 10:
                 choices = problem.ranked()
                 self.roughness = choices[0][0]
             solution = problem.solve(self.roughness)
@@ -135,22 +139,21 @@ class GlobalFit:
             self._parameters += step / max(1.0, np.abs(self._densities(step)).max() / 5e12)
             before = self.excess
             if iteration < 10:
-                self.excess = _excess(data - jacobian @ solution.mean, noise, freedom)
+                self.excess = self._slow.size(data - jacobian @ solution.mean, freedom)
             if single_k and iteration == 0:
                 self._leave_split_open()
             settled = abs(self.excess - before) <= 0.2 * before
             if iteration > 2 and settled and np.abs(design @ step).max() < 0.3:
                 break
-        else:
-            if not np.abs(design @ step).max() < 3:
-                raise AnalysisError(
-                    "The model cannot follow these curves. Check t_ox, t_si, t_box, the "
-                    "temperature and both gate offsets, or try --set model=vermeer-numerical."
-                )
+        self.converged = bool(np.abs(design @ step).max() < 3)
+        self.strain = float(np.abs(self._parameters[_STACK.start : _CROWDING.stop]).max())
+        """The most that a number of the device was moved, in its tolerances."""
+        scales = np.log(sigma).sum() + np.log(self.readings.sigma[self.used]).sum()
+        # Each mean counts against a yardstick of 0.1 %, since two fits may not use quite the same.
+        self.surprise = solution.surprise + 2 * float(scales - len(sigma) * np.log(1e-3))
         self._linearise()
         self._solution = solution
         self._rivals = [(problem.solve(choice), odds) for choice, odds in choices]
-        self._noise_gain = solution.gain * np.hypot(noise, self.excess) / sigma
 
     def _leave_split_open(self) -> None:
         """With one k, let the traps lie anywhere between all at the front and all at the back."""
@@ -180,7 +183,7 @@ class GlobalFit:
             odds * (((rows @ rival.spread) ** 2).sum(axis=1) + (rows @ rival.mean - value) ** 2)
             for rival, odds in self._rivals
         )
-        statistical = np.linalg.norm(rows @ self._noise_gain, axis=1)
+        statistical = np.linalg.norm(rows @ self._solution.gain, axis=1)
         return Uncertain(value, np.maximum(np.sqrt(variance), statistical), statistical)
 
     def budget(self, sides: tuple[int, int], levels_ev: Floats) -> dict[str, float]:
@@ -194,16 +197,10 @@ class GlobalFit:
             "current ranges": slice(_METER, None),
         }
         return (
-            {"noise": float(np.linalg.norm(row @ self._noise_gain))}
+            {"noise": float(np.linalg.norm(row @ self._solution.gain))}
             | dict(zip(KEYS, map(float, np.abs(shares[_STACK])), strict=True))
             | {name: float(np.linalg.norm(shares[where])) for name, where in named.items()}
         )
-
-    def strained(self) -> dict[str, float]:
-        """Return how many of its tolerances the fit moved each number that it moved by over 4."""
-        moves = dict(zip(KEYS, self._parameters[_STACK], strict=True))
-        moves["fixed charge"] = max(self._parameters[_FIXED], key=abs)
-        return {name: float(move) for name, move in moves.items() if abs(move) > 4}
 
     def log_current_scale(self) -> float:
         """Return ln(q mu W/L), in SI with cm."""
@@ -211,11 +208,20 @@ class GlobalFit:
         return float(np.median(scales[self.used]))
 
 
-def _excess(residual: Floats, noise: Floats, freedom: float) -> float:
-    """Return the scatter to add to `noise`, if chi-squared is three sigmas too high without."""
-    freedom = max(freedom, 1.0)
-    trials = np.concatenate([[0.0], np.geomspace(1e-6, 1.0, 140)])
-    chi_squared = (residual**2 / (noise**2 + _MODEL_ERROR**2 + trials[:, None] ** 2)).sum(axis=1)
-    if chi_squared[0] < freedom + 3 * np.sqrt(2 * freedom):
-        return 0.0
-    return float(trials[np.argmin(np.abs(chi_squared - freedom))])
+def fit_spectra(curves: list[Curve], stack: Stack, settings: KSweepAnalysisSettings) -> GlobalFit:
+    """Fit within the device's tolerances, or beyond them if the curves leave no choice."""
+    fit = GlobalFit(curves, stack, settings)
+    # A wrong thickness or offset can pass for structure in the spectra.
+    if fit.excess or fit.strain > (3 if fit.roughness.flat else 1.5) or not fit.converged:
+        with contextlib.suppress(AnalysisError):
+            looser = GlobalFit(curves, stack.loosened(), settings)
+            if looser.converged and (
+                not fit.converged or looser.surprise < fit.surprise - _DECISIVE
+            ):
+                fit = looser
+    if not fit.converged:
+        raise AnalysisError(
+            "The model cannot follow these curves. Check t_ox, t_si, t_box, the temperature and "
+            "both gate offsets, or try --set model=vermeer-numerical."
+        )
+    return fit

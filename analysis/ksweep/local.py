@@ -41,10 +41,10 @@ class LocalSlopes:
         for curve in self._curves:
             log_a = curve.without_steps()
             if rng:
-                log_a += rng.normal(0, curve.sigma)
-                # Each jump was measured between two readings, and carries their noise.
-                for at in curve.step_at:
-                    log_a[at:] -= log_a[at] - log_a[at - 1] - np.diff(curve.without_steps())[at - 1]
+                rises = np.diff(rng.normal(0, curve.sigma), prepend=0.0)
+                # Taking out a jump takes the noise of that one rise with it.
+                rises[curve.step_at] = 0.0
+                log_a += np.cumsum(rises)
             rows.append(curve.slopes_per_v(self.volts, self._stack.film.thermal_v, log_a)[0])
         return np.array(rows)
 
@@ -67,7 +67,9 @@ class LocalSlopes:
         fullest_v = surface_potentials_v(film, gates_v, traps).mean(axis=0).max(axis=0)
         intrinsic_cm2 = intrinsic_density_cm3(film.temperature_k) * film.t_si_cm
         limit = np.log(_FREE_CARRIER_LIMIT_CM2_EV * film.thermal_v / intrinsic_cm2)
-        valid = np.isfinite(densities[0]) & (fullest_v < limit * film.thermal_v)
+        known = np.isfinite(densities[0])
+        # Free carriers taken for traps lower the potential, so the first crossing counts.
+        valid = known & ~np.logical_or.accumulate(known & (fullest_v > limit * film.thermal_v))
         return LocalProfile(level_ev, np.vstack([densities, densities.sum(axis=0)]), k_0, valid)
 
     def deviations(self, condition: Condition | None) -> tuple[LocalProfile, Floats, Floats]:

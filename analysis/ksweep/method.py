@@ -9,7 +9,7 @@ from analysis.contract import Analysis, Column
 from analysis.errors import AnalysisError
 from analysis.ksweep import doubts
 from analysis.ksweep.curves import Curve, subthreshold_curves
-from analysis.ksweep.fit import GlobalFit
+from analysis.ksweep.fit import GlobalFit, fit_spectra
 from analysis.ksweep.local import LocalSlopes
 from analysis.ksweep.settings import Condition, KSweepAnalysisSettings
 from analysis.ksweep.stack import KEYS, Stack
@@ -138,9 +138,9 @@ def _at_one_temperature(table: Table, device: Device, settings: KSweepAnalysisSe
     result = Result(units=dict(_UNITS), warnings=warnings)
     slopes = LocalSlopes(curves, gate_stack)
     if settings.model == "global":
-        fit = GlobalFit(curves, gate_stack, settings)
+        fit = fit_spectra(curves, gate_stack, settings)
         _add_global(fit, curves, result)
-        result.warnings += doubts.about_fit(fit, device)
+        result.warnings += doubts.about_fit(fit, gate_stack, device)
     else:
         condition = settings.condition if settings.model == "vermeer-analytic" else None
         _add_published(slopes, gate_stack, condition, result)

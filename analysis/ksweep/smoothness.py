@@ -37,6 +37,8 @@ class Solution:
     """Times its transpose, the covariance."""
     gain: Floats
     """The change of the parameters with each datum."""
+    surprise: float
+    """-2 ln of the marginal likelihood."""
 
 
 class LinearProblem:
@@ -63,7 +65,10 @@ class LinearProblem:
         root, plain = np.linalg.inv(r), self._plain.shape[1]
         spread = np.vstack([root[:plain], factor @ root[plain:]])
         gain = spread @ q[: len(design)].T
-        return Solution(gain @ self._data, spread, gain)
+        explained = q[: len(design)].T @ self._data
+        misfit = self._data @ self._data - explained @ explained
+        surprise = float(misfit + 2 * np.log(np.abs(np.diag(r))).sum())
+        return Solution(gain @ self._data, spread, gain, surprise)
 
     def ranked(self) -> list[tuple[Roughness, float]]:
         """Return the plausible choices with their probabilities, the best first."""

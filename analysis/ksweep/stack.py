@@ -32,6 +32,11 @@ class Stack:
         values[:4] = np.maximum(values[:4], self.values[:4] / 4)
         return Stack(self.polarity, values, self.sigmas)
 
+    def loosened(self) -> "Stack":
+        """Allow 5 % in each thickness and 0.2 V in each offset."""
+        least = np.array([*0.05 * self.values[:3], 0.0, 0.2, 0.2])
+        return Stack(self.polarity, self.values, np.maximum(self.sigmas, least))
+
     @property
     def film(self) -> Film:
         return Film(*map(float, self.values[:4]))
