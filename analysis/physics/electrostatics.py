@@ -75,7 +75,7 @@ class ClassicalBody:
     """Non-uniform doping, in the depletion approximation; `doping_cm3` is then the surface's.
 
     The squared depletion charge is that of uniform doping times exp(a z + b z² + ...), where
-    z is about the depletion depth over its value at threshold.
+    z rises with the depletion depth from 0 at flat band through 1 at threshold towards 2.
     """
 
     def __post_init__(self) -> None:
@@ -138,8 +138,9 @@ class ClassicalBody:
     def _grading_exponent(self, u: Floats) -> tuple[Floats, Floats]:
         threshold = max(2 * abs(self.bulk_level_v) / self._thermal_v, 4.0)
         depleted = np.logaddexp(0.0, u - 1)
-        z = np.sqrt(depleted / threshold)
-        log_slope = -np.expm1(-depleted) / (2 * depleted)
+        depth = np.sqrt(depleted / threshold)
+        z = 2 * depth / (1 + depth)
+        log_slope = -np.expm1(-depleted) / (2 * depleted * (1 + depth))
         terms = [a * z**power for power, a in enumerate(self.grading, 1)]
         slope = sum(power * term for power, term in enumerate(terms, 1)) * log_slope
         return np.sum(terms, axis=0), slope
@@ -189,6 +190,15 @@ class ClassicalBody:
         share = moved / np.maximum(minor + moved, np.finfo(float).tiny)
         density = major_slope + np.where(u > 1, minor_slope * share, 0.0)
         return self._capacitance_scale * np.abs(density) / field
+
+    @property
+    def flat_band_bending_v(self) -> float:
+        """The bending at zero field."""
+        return 0.0
+
+    def evaluate(self, bending_v: ArrayLike) -> tuple[Floats, Floats, Floats]:
+        """Return the charge and the LF and HF capacitances."""
+        return self.charge_c_cm2(bending_v), self.c_lf_f_cm2(bending_v), self.c_hf_f_cm2(bending_v)
 
     def _rearrangement(self, u: Floats) -> Floats:
         """Integrate minority × majority slope / field³ from 1 to u, by Simpson's rule."""
