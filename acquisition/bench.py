@@ -1,6 +1,5 @@
 """The one place from which levels are sent. Recipes address it by terminal."""
 
-import contextlib
 import math
 from collections.abc import Callable, Generator, Iterator, Mapping
 from typing import Any
@@ -19,6 +18,7 @@ from instruments.roles.capacitance import (
     QuasiStaticSweep,
     Standard,
 )
+from instruments.roles.prober import Chuck
 from instruments.roles.pulse_source import Pulse
 from instruments.roles.source_measure import Bias, Block, CurrentRange, Reading, Sampling, Sweep
 
@@ -53,6 +53,10 @@ class Bench:
         self._forced: dict[str, Bias] = {}
         self._routed: dict[str, ChannelKind] = {}
         self._running: Generator[Any, None, None] | None = None
+
+    @property
+    def chuck(self) -> Chuck:
+        return self._cabling.role(str(self._cabling.station.chuck), Chuck, "set a temperature")
 
     def assume_cabled(self, terminal: str, kind: ChannelKind) -> None:
         """Take a hand-cabled terminal to be on this outlet already, and do not ask."""
@@ -164,13 +168,15 @@ class Bench:
         driver, channel = self._bridge_at_zero(terminal, 0.0)
         driver.compensate_phase(channel)
 
-    def begin_corrections(self, terminal: str, frequencies_hz: Floats, ac_level_v: float) -> None:
+    def begin_corrections(
+        self, terminal: str, frequencies_hz: Floats, ac_level_v: float, load_ohm: float = 0.0
+    ) -> None:
         driver, channel = self._bridge_at_zero(terminal, ac_level_v)
-        driver.begin_corrections(channel, frequencies_hz, ac_level_v)
+        driver.begin_corrections(channel, frequencies_hz, ac_level_v, load_ohm)
 
-    def correct(self, terminal: str, standard: Standard, resistance_ohm: float = 0.0) -> None:
+    def correct(self, terminal: str, standard: Standard) -> None:
         driver, channel = self._bridge_at_zero(terminal, 0.0)
-        driver.correct(channel, standard, resistance_ohm)
+        driver.correct(channel, standard)
 
     def cancel_offset(self, terminal: str, sweep: QuasiStaticSweep) -> float:
         self._admit("smu", {terminal: sweep.span_v()}, {terminal: sweep.compliance_a})
@@ -215,8 +221,6 @@ class Bench:
 
     def forget(self) -> None:
         """Take note that the instruments were reset: all is off, and selectors are open."""
-        with contextlib.suppress(Exception):
-            self.abort()
         self._live.clear()
         self._spans_v.clear()
         self._forced.clear()

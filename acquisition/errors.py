@@ -23,3 +23,7 @@ class StorageError(Exception):
 
 class Stopped(Exception):
     """The user asked the run to stop."""
+
+
+class StillBiasedError(SafetyError):
+    """An instrument did not confirm that its outputs are off."""

@@ -1,17 +1,18 @@
 """What a step may do besides driving the bench: record, wait, and keep count of stress."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from acquisition.history import History
+from acquisition.monitor import Monitor
 from acquisition.storage.journal import JournalWriter
-from instruments.link import Clock
+from acquisition.stress import HEARTBEAT_S, StressLedger
 from instruments.roles.source_measure import Block
-
-_HEARTBEAT_S = 10.0
 
 
 @dataclass
@@ -22,29 +23,34 @@ class Stress:
 
 
 class Run:
-    def __init__(self, journal: JournalWriter, clock: Clock, on_points: Callable[[], None]) -> None:
+    def __init__(
+        self, journal: JournalWriter, clock: Monitor, history: History, durable: bool = True
+    ) -> None:
         self._journal = journal
-        self._clock = clock
-        self._on_points = on_points
+        self.clock = clock
         self.step = 0
-        self.memory: dict[str, Any] = {}
-        self.stress_received_s: dict[int, float] = {}
-        """By step, over all attempts."""
+        self.memory = dict(history.memory)
+        self.warnings = list(history.warnings)
         self.on_every_row: dict[str, float] = {}
-        self.warnings: list[str] = []
+        self.ledger = StressLedger(journal, clock, history.stress_received_s, self.warn, durable)
+
+    @property
+    def stress_received_s(self) -> dict[int, float]:
+        """By step, over all attempts."""
+        return self.ledger.received_s
 
     def now(self) -> float:
         """Return seconds on the run's clock. Only differences mean anything."""
-        return self._clock.now()
+        return self.clock.now()
 
     def wait(self, seconds: float) -> None:
         """Raises `Stopped` as soon as a stop is requested."""
-        self._clock.sleep(seconds)
+        self.clock.sleep(seconds)
 
     def record(self, table: str, **columns: Any) -> None:
         """Store one row of scalars, or a block of arrays and scalars. A column left out is NaN."""
         self._journal.rows(table, columns | self.on_every_row if self.on_every_row else columns)
-        self._on_points()
+        self.clock.check()
 
     def record_blocks(
         self,
@@ -102,7 +108,11 @@ class Run:
     @contextlib.contextmanager
     def stressing(self, levels_v: Mapping[str, float], planned_s: float) -> Iterator[Stress]:
         """Put a stress that the instrument times on record before it starts, and after."""
-        raise NotImplementedError
+        self.clock.check()
+        self.ledger.begin(self.step, levels_v, planned_s, "instrument")
+        yield (stress := Stress())
+        known = stress.received_s is not None and math.isfinite(stress.received_s)
+        self.ledger.end(float(stress.received_s or 0.0) if known else planned_s)
 
     def hold_stress(
         self,
@@ -117,4 +127,20 @@ class Run:
 
         `watch` is called at the start and now and then, to read currents and notice a fault.
         """
-        raise NotImplementedError
+        ledger, due_s = self.ledger, 0.0 if watch else math.inf
+        if (wanted_s := planned_s - ledger.received_s.get(self.step, 0.0)) > 0:
+            self.clock.check()
+            ledger.begin(self.step, levels_v, wanted_s, "host")
+            switch_on()
+            ledger.count_from_now()
+            while (elapsed_s := ledger.elapsed_s()) < wanted_s:
+                if watch and elapsed_s >= due_s:
+                    watch()
+                    ledger.confirm()
+                    due_s = ledger.elapsed_s() + watch_every_s
+                else:
+                    self.wait(min(wanted_s - elapsed_s, due_s - elapsed_s, HEARTBEAT_S))
+                    ledger.heartbeat()
+            switch_off()
+            ledger.end(elapsed_s)
+        return ledger.received_s.get(self.step, 0.0)

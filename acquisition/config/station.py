@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from analysis.physics.quantities import Settings
+from analysis.physics.quantities import Seconds, Settings
 from instruments.roles.base import ChannelKind
 
 TerminalName = Literal["gate", "back_gate", "drain", "source", "body"]
@@ -81,6 +81,8 @@ class Station(Settings):
     """The instrument that moves the wafer, or "manual"."""
     chuck: str | None = None
     """The instrument that sets the temperature."""
+    reconnect_time: Seconds = Field(120.0, ge=0)
+    """How long to keep trying to reach an instrument in order to switch it off."""
     faults: list[dict[str, Any]] = Field(default_factory=list)
     """Faults that a simulated station injects."""
 
