@@ -1,6 +1,7 @@
 """Simulated time."""
 
 import time
+from collections.abc import Callable
 
 
 class VirtualClock:
@@ -10,6 +11,8 @@ class VirtualClock:
         self.pace = pace
         self._now_s = 0.0
         self._owed_s = 0.0
+        self.hurry: Callable[[], bool] = lambda: False
+        """While this is true, as after a stop request, the pace is not kept."""
 
     def now(self) -> float:
         return self._now_s
@@ -19,9 +22,9 @@ class VirtualClock:
         if self.pace and seconds > 0:
             # Many short sleeps would each overshoot, so they are paid off together.
             self._owed_s += seconds / self.pace
-            if self._owed_s > 0.005:
+            while self._owed_s > 0.005 and not self.hurry():
                 started = time.monotonic()
-                time.sleep(self._owed_s)
+                time.sleep(min(self._owed_s, 0.05))
                 self._owed_s -= time.monotonic() - started
 
     def skip(self, seconds: float) -> None:

@@ -1,0 +1,45 @@
+"""Prompts at the terminal. The browser console may answer them too."""
+
+import queue
+import sys
+import threading
+from collections.abc import Callable
+
+from acquisition.control import Control
+from acquisition.prompts import Prompt
+from trapbench.cli.terminal import complain
+
+_lines: queue.SimpleQueue[str] = queue.SimpleQueue()
+_reader: threading.Thread | None = None
+
+
+def _read_line() -> None:
+    try:
+        _lines.put(input() + "\n")
+    except (EOFError, OSError, RuntimeError):
+        _lines.put("")
+
+
+def _typed() -> bool | None:
+    """A thread reads, so that Ctrl-C and the console are heard meanwhile. No keyboard is a no."""
+    global _reader
+    if not _lines.empty():
+        line = _lines.get()
+        return bool(line) and line.strip().lower() in ("", "y", "yes")
+    if not (_reader and _reader.is_alive()) and _lines.empty():
+        _reader = threading.Thread(target=_read_line, daemon=True)
+        _reader.start()
+    return None
+
+
+class TerminalOperator:
+    def __init__(self, control: Control, before: Callable[[], None] = lambda: None) -> None:
+        self._control, self._before = control, before
+
+    def __call__(self, prompt: Prompt) -> bool:
+        self._before()
+        while sys.stdin and sys.stdin.isatty() and not _lines.empty():
+            _lines.get()  # Typed for an earlier prompt, which the console answered.
+        otherwise = "skip this step" if prompt.optional else "stop the run"
+        complain(f"{prompt.text}\nPress Enter when done, or type n to {otherwise}.", "bold")
+        return self._control.await_answer(_typed)
