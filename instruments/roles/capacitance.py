@@ -72,10 +72,12 @@ class CapacitanceMeter(Protocol):
     def compensate_phase(self, channel: int) -> None:
         """Needs open terminals."""
 
-    def begin_corrections(self, channel: int, frequencies_hz: Floats, ac_level_v: float) -> None:
-        """Forget earlier corrections, and name the frequencies of the new ones."""
+    def begin_corrections(
+        self, channel: int, frequencies_hz: Floats, ac_level_v: float, load_ohm: float = 0.0
+    ) -> None:
+        """Forget earlier corrections, and name the frequencies and the load of the new ones."""
 
-    def correct(self, channel: int, standard: Standard, resistance_ohm: float = 0.0) -> None:
+    def correct(self, channel: int, standard: Standard) -> None:
         """Measure the standard that is connected now, at 0 V, and apply it from here on."""
 
 
