@@ -33,7 +33,7 @@ def split_sweeps(volts: Floats) -> list[slice]:
 def flat_top(amps: Floats) -> Mask:
     """Return the points that sit on a ceiling, as in compliance, for data without flags."""
     top = amps >= 0.998 * amps.max()
-    just_below = np.count_nonzero((amps >= 0.98 * amps.max()) & ~top)
+    just_below = int(np.count_nonzero((amps >= 0.98 * amps.max()) & ~top))
     return top & (np.count_nonzero(top) > max(2, just_below))
 
 

@@ -24,9 +24,14 @@ def staircase_v(name: str, start_v: float, stop_v: float, step_v: float) -> Floa
     return np.round(levels_v, 9)
 
 
-def mirror_sign(gate_v: Floats, device: Device, allowed: bool, planner: Planner) -> int:
-    """Return -1 if levels that were written for an n channel must be mirrored, else +1."""
-    if device.polarity > 0 or not allowed or gate_v[0] + gate_v[-1] <= 0:
+def mirror_sign(
+    gate_v: Floats, device: Device, allowed: bool, planner: Planner, n_side: int = 1
+) -> int:
+    """Return -1 if levels that were written for an n channel must be mirrored, else +1.
+
+    `n_side` is the sign of the middle of such a sweep.
+    """
+    if device.polarity > 0 or not allowed or n_side * (gate_v[0] + gate_v[-1]) <= 0:
         return 1
     planner.note(
         f"The levels are mirrored for a p channel: the gate goes from {0 - gate_v[0]:g} V to "

@@ -66,7 +66,7 @@ class GlobalFit:
         self._parameters = np.zeros(self._plain + 2 * len(self._spectra.knots_ev))
         self._means_cm2_ev = _MEAN_SIGMA_CM2_EV * np.eye(2)
         self.excess = 0.0
-        """The slow scatter of ln I about the fit, which the noise of single readings does not explain."""
+        """The slow scatter of ln I about the fit, beyond the noise of single readings."""
         self.roughness = Roughness()
         self._iterate(single_k=np.ptp([curve.k for curve in curves]) < 0.02)
 

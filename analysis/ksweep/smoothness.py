@@ -75,7 +75,7 @@ class LinearProblem:
         count = self._plain.shape[1]
         q = np.linalg.qr(np.vstack([self._plain, np.eye(count)]))[0]
         rest = np.pad(np.column_stack([self._structure, self._data]), ((0, count), (0, 0)))
-        rest = np.linalg.qr(rest - q @ (q.T @ rest), "r")
+        rest = np.linalg.qr(rest - q @ (q.T @ rest))[1]
         pairs = np.array(list(product(_AMPLITUDES_CM2_EV, repeat=2)))
         choices, scores = [], []
         for length_ev, modes in self._modes.items():

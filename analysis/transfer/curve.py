@@ -171,7 +171,7 @@ def saturation_threshold(v_g: ArrayLike, i_d: ArrayLike, polarity: int = 1) -> T
 def swing(v_g: ArrayLike, i_d: ArrayLike, polarity: int = 1) -> Swing:
     """Return the steepest regression over about a decade of current, well above the noise.
 
-    Windows compete with two standard errors taken off, so that noise does not pick the winner.
+    Windows compete with four standard errors taken off, so that noise does not pick the winner.
     """
     curve = _Curve(v_g, i_d, polarity)
     volts, amps = curve.volts[curve.clear], curve.amps[curve.clear]
@@ -191,7 +191,7 @@ def swing(v_g: ArrayLike, i_d: ArrayLike, polarity: int = 1) -> Swing:
         lever = volts[window] - volts[window].mean()
         weights = lever / (lever @ lever)
         slope, error = weights @ decades[window], np.linalg.norm(weights * sigma[window])
-        fits.append((slope - 2 * error, slope, error, window))
+        fits.append((slope - 4 * error, slope, error, window))
     _, slope, error, window = max(fits, key=lambda fit: fit[0])
     if not slope > 0:
         raise AnalysisError("The current falls as the gate turns on. Check the channel type.")

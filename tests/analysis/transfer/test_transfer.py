@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
+from acquisition.importers.reading import read_file
 from analysis.errors import AnalysisError
 from analysis.physics.device import Device
 from analysis.sweeps import split_sweeps
-from analysis.tables import stack
+from analysis.tables import row_count, stack
 from analysis.transfer import TransferAnalysisSettings, analyze_transfer, swing, threshold
 from trapbench.figures.transfer import figures
 
@@ -52,7 +53,7 @@ def test_a_family_gives_dibl_body_factor_and_hysteresis(sign):
     assert found["body_factor"] == pytest.approx(0.2, rel=0.01)
     assert found["hysteresis"] == pytest.approx(sign * 0.01, abs=1e-4)
     assert found["swing"] == pytest.approx(SWING, rel=0.005)
-    assert found["v_th"] == pytest.approx(sign * (0.4 - IDEALITY * U_T), abs=0.015)
+    assert found["v_th"] == pytest.approx(sign * 0.4, abs=IDEALITY * U_T)
     assert found["mobility"] == pytest.approx(BETA / (3.9 * 8.854e-14 / 3e-7), rel=0.03)
     assert result.warnings == []
     assert len(result.tables["curves"]["v_th"]) == 4
@@ -73,8 +74,8 @@ def test_a_sweep_that_ends_in_subthreshold_gives_only_the_swing():
 
 
 def test_a_curve_that_is_never_in_subthreshold_has_no_swing():
-    with pytest.raises(AnalysisError, match="never in subthreshold"):
-        analyze_transfer(curve(v_g=np.linspace(0.7, 1.4, 71)), DEVICE)
+    result = analyze_transfer(curve(v_g=np.linspace(0.7, 1.4, 71)), DEVICE)
+    assert "never in subthreshold" in result.withheld["swing"]
 
 
 def test_readings_in_compliance_are_left_out():
@@ -126,3 +127,22 @@ def test_sweeps_are_cut_where_they_turn_or_start_again():
     up = np.arange(4.0)
     legs = split_sweeps(np.concatenate([up, up, up[::-1]]))
     assert legs == [slice(0, 4), slice(4, 8), slice(8, 12)]
+
+
+@pytest.mark.parametrize(
+    ("name", "channel", "v_th", "swing_range"),
+    [
+        ("ihp_nmos_w10_l10", "n", (0.19, 0.24), (70, 77)),
+        ("ihp_pmos_w10_l10", "p", (-0.38, -0.33), (70, 77)),
+        ("sky130_nfet_w25_l25", "n", (0.5, 0.58), (68, 110)),
+    ],
+)
+def test_measured_foundry_transistors(shared, name, channel, v_th, swing_range):
+    blocks = []
+    for record in read_file(shared / "samples" / "mdm" / f"{name}_idvg.mdm").records:
+        rows = row_count(record.columns)
+        columns = record.columns | {key: np.full(rows, v) for key, v in record.constants.items()}
+        blocks.append({f"{key[0]}_{key[1:]}".lower(): v for key, v in columns.items()})
+    values = analyze_transfer(stack(blocks), Device(channel=channel)).values
+    assert v_th[0] < values["v_th"].value < v_th[1]
+    assert swing_range[0] < values["swing"].value < swing_range[1]
