@@ -3,7 +3,7 @@
 The circuit is the witness in tests: it knows what every terminal really received.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Literal
 
 import numpy as np
@@ -30,6 +30,8 @@ class Circuit:
         """The lowest and highest level that each terminal's cable ever carried."""
         self.violations: list[str] = []
         """What would have harmed a real bench, such as two outputs on one cable."""
+        self.chuck_k: Callable[[], float] | None = None
+        """Gives the temperature of whichever device is under the needles, once a chuck is set."""
         self._outputs: dict[str, dict[Hashable, float | Waveform]] = {}
         self._aged_until_s = clock.now()
 
@@ -67,6 +69,8 @@ class Circuit:
         if seconds > 0:
             self.device.dwell(self._present_v(), seconds)
             self._aged_until_s = self.clock.now()
+        if self.chuck_k:
+            self.device.temperature_k = self.chuck_k()
 
     def _touches(self, terminal: str) -> bool:
         return self.needles == "down" and terminal not in self.open_terminals
