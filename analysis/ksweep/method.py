@@ -6,7 +6,6 @@ from typing import get_args
 import numpy as np
 
 from analysis.contract import Analysis, Column
-from analysis.errors import AnalysisError
 from analysis.ksweep import doubts
 from analysis.ksweep.curves import Curve, subthreshold_curves
 from analysis.ksweep.fit import GlobalFit, fit_spectra
@@ -15,7 +14,6 @@ from analysis.ksweep.settings import Condition, KSweepAnalysisSettings
 from analysis.ksweep.stack import KEYS, Stack
 from analysis.physics.device import Device
 from analysis.result import Result, Value
-from analysis.sweeps import by_temperature
 from analysis.tables import Table, Tables, select, stack
 
 _DENSITY = "cm^-2 eV^-1"
@@ -32,7 +30,6 @@ _UNITS = {
     "energy": "eV",
     "v_fg": "V",
     "swing": "mV/dec",
-    "temperature": "K",
 }
 
 
@@ -132,7 +129,11 @@ def _local_tables(slopes: LocalSlopes, curves: list[Curve], gate_stack: Stack) -
     return {name: table for name, table in tables.items() if len(table["v_fg"])}
 
 
-def _at_one_temperature(table: Table, device: Device, settings: KSweepAnalysisSettings) -> Result:
+def analyze_ksweep(
+    table: Table, device: Device, settings: KSweepAnalysisSettings | None = None
+) -> Result:
+    """Analyse the columns v_fg, v_bg, v_ds and i_d of a long channel in an undoped film."""
+    settings = settings or KSweepAnalysisSettings()
     gate_stack = Stack.of(device, settings.back_gate_depletion)
     curves, warnings = subthreshold_curves(table, device.polarity, gate_stack.film, settings)
     result = Result(units=dict(_UNITS), warnings=warnings)
@@ -158,45 +159,6 @@ def _at_one_temperature(table: Table, device: Device, settings: KSweepAnalysisSe
         0, f"Means are over {energy_ev.min():.3f} to {energy_ev.max():.3f} eV above E_v."
     )
     result.notes += doubts.notes(result, gate_stack)
-    return result
-
-
-def analyze_ksweep(
-    table: Table, device: Device, settings: KSweepAnalysisSettings | None = None
-) -> Result:
-    """Analyse the columns v_fg, v_bg, v_ds and i_d, in volts and amperes.
-
-    Holds for a long channel in an undoped film. With a `temperature` column each temperature is
-    analysed on its own, and the first gives the values.
-    """
-    settings = settings or KSweepAnalysisSettings()
-    parts = by_temperature(table)
-    results, failures = [], []
-    for kelvin, part in parts:
-        there = device.model_copy(update={"temperature": kelvin or device.temperature})
-        try:
-            results.append((there.temperature, _at_one_temperature(part, there, settings)))
-        except AnalysisError as fault:
-            if len(parts) == 1:
-                raise
-            failures.append(f"At {there.temperature:.1f} K: {fault}")
-    if not results:
-        raise AnalysisError(" ".join(failures))
-    first_k, result = results[0]
-    if len(parts) > 1:
-        rows = []
-        for kelvin, one in results:
-            rows.append({"temperature": np.array([kelvin])})
-            for name, value in one.values.items():
-                rows[-1] |= {
-                    name: np.array([value.value]),
-                    f"{name}_sigma": np.array([value.sigma]),
-                }
-            if one is not result:
-                failures += [f"At {kelvin:.1f} K: {warning}" for warning in one.warnings]
-        result.tables["temperatures"] = stack(rows)
-        result.warnings += failures
-        result.notes.append(f"Values and spectra are those at {first_k:.1f} K.")
     return result
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.sweeps import by_temperature, flat_top, settled, split_sweeps
+from analysis.sweeps import flat_top, settled, split_sweeps
 from analysis.tables import Floats, Table, groups, select
 
 
@@ -23,8 +23,6 @@ class Curve:
     """The gate voltage rose."""
     clipped: int
     i_g: Floats | None
-    temperature_k: float | None
-    """A chuck's, if one was used."""
 
 
 def split_curves(table: Table) -> list[Curve]:
@@ -36,23 +34,19 @@ def split_curves(table: Table) -> list[Curve]:
     table["v_d"] = settled(table.get("v_d", unknown) - source_v)
     table["v_b"] = np.nan_to_num(settled(table.get("v_b", unknown) - source_v))
     curves: list[Curve] = []
-    for kelvin, group in (
-        (kelvin, group)
-        for kelvin, part in by_temperature(table)
-        for group in groups(part, "file", "record", "v_d", "v_b")
-    ):
+    for group in groups(table, "file", "record", "v_d", "v_b"):
         before = None
         for rows in split_sweeps(group["v_g"]):
             leg = select(group, rows)
             upwards = bool(leg["v_g"][-1] > leg["v_g"][0])
             returns = before is not None and before.upwards != upwards
             sweep = curves[-1].sweep + (not returns) if curves else 0
-            curves.append(_cleaned(leg, sweep, upwards, kelvin))
+            curves.append(_cleaned(leg, sweep, upwards))
             before = None if returns else curves[-1]
     return curves
 
 
-def _cleaned(leg: Table, sweep: int, upwards: bool, kelvin: float | None) -> Curve:
+def _cleaned(leg: Table, sweep: int, upwards: bool) -> Curve:
     v_d, v_b = float(leg["v_d"][0]), float(leg["v_b"][0])
     lost = ~np.isfinite(leg["i_d"])
     size_a = np.where(lost, 0.0, np.abs(leg["i_d"]))
@@ -60,7 +54,7 @@ def _cleaned(leg: Table, sweep: int, upwards: bool, kelvin: float | None) -> Cur
     clipped |= leg.get("i_g_compliance", False)
     kept = select(leg, ~(lost | clipped | leg.get("i_d_unstable", False)))
     count = int(np.count_nonzero(clipped))
-    return Curve(kept["v_g"], kept["i_d"], v_d, v_b, sweep, upwards, count, kept.get("i_g"), kelvin)
+    return Curve(kept["v_g"], kept["i_d"], v_d, v_b, sweep, upwards, count, kept.get("i_g"))
 
 
 def apparent_polarity(curves: list[Curve]) -> int:

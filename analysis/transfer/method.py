@@ -23,7 +23,6 @@ _UNITS = {
     **dict.fromkeys(("i_on", "i_off", "i_d"), "A"),
     "swing": "mV/dec",
     "g_m": "S",
-    "temperature": "K",
 }
 
 
@@ -153,8 +152,6 @@ def _curves_table(readings: list[Reading]) -> Table:
         }
         direction = "off to on" if r.forward else "on to off"
         row = {"curve": number, "v_d": r.v_d, "v_b": r.curve.v_b, "direction": direction}
-        if readings[0].curve.temperature_k:
-            row["temperature"] = r.curve.temperature_k or math.nan
         for name, pair in found.items():
             row[name], row[f"{name}_sigma"] = pair or (math.nan, math.nan)
         row["i_off"], row["i_on"] = size_a[[0, -1]] if len(size_a) else (math.nan, math.nan)
@@ -195,9 +192,6 @@ def analyze_transfer(
     stated_v = settings.drain_voltage or math.nan
     readings = [Reading(c, polarity, stated_v if math.isnan(c.v_d) else c.v_d) for c in curves]
     main = _main_reading(readings, result)
-    device = device.model_copy(
-        update={"temperature": main.curve.temperature_k or device.temperature}
-    )
     _describe(main, device, result)
     result.warnings += _doubts(main, device)
     if criterion := criterion_a(main, device, settings.threshold_current):

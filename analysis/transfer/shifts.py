@@ -29,8 +29,7 @@ def criterion_a(main: Reading, device: Device, per_square_a: float) -> tuple[flo
 def compare(main: Reading, readings: list[Reading], device: Device, result: Result) -> None:
     """Add DIBL, body factor and hysteresis, wherever the family holds the curve for it."""
     sign, v_d, v_b = main.polarity, main.v_d, main.curve.v_b
-    alike = (main.forward, main.curve.temperature_k)
-    along = [r for r in readings if (r.forward, r.curve.temperature_k) == alike]
+    along = [r for r in readings if r.forward == main.forward]
     drains = [r for r in along if r.curve.v_b == v_b and abs(r.v_d) > abs(v_d)]
     bodies = [r for r in along if r.curve.v_b != v_b and (r.v_d == v_d or math.isnan(v_d))]
     bodies.sort(key=lambda r: abs(r.curve.v_b - v_b))

@@ -20,8 +20,6 @@ def _name(curve: Curve, curves: list[Curve]) -> str:
     parts = [] if math.isnan(curve.v_d) else [f"V_d = {curve.v_d:g} V"]
     if any(other.v_b for other in curves):
         parts.append(f"V_b = {curve.v_b:g} V")
-    if curve.temperature_k != curves[0].temperature_k:
-        parts.append(f"{curve.temperature_k:.0f} K")
     return ", ".join(parts) or f"sweep {curve.sweep + 1}"
 
 

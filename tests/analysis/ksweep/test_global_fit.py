@@ -9,7 +9,7 @@ import pytest
 from analysis.errors import AnalysisError
 from analysis.ksweep import KSweepAnalysisSettings, analyze_ksweep
 from analysis.physics.device import Device, MissingKeysError
-from analysis.tables import select, stack
+from analysis.tables import select
 from tests.analysis.ksweep.measuring import DEVICE, TOLERANCES, changed, measure
 from trapbench.figures.ksweep import figures
 
@@ -196,14 +196,9 @@ def test_missing_columns_follow_from_the_others_or_from_settings():
     assert [total.value for total in totals] == pytest.approx([totals[0].value] * 3, rel=1e-4)
 
 
-def test_each_temperature_of_a_chuck_is_fitted_on_its_own():
-    runs = [
-        measure(changed(temperature=kelvin), points=151) | {"temperature": np.full(906, kelvin)}
-        for kelvin in (280.0, 330.0)
-    ]
-    series = analyze_ksweep(stack(runs), DEVICE).tables["temperatures"]
-    assert series["temperature"] == pytest.approx([280, 330])
-    assert series["d_it_total"] == pytest.approx([4e11, 4e11], rel=0.05)
+def test_the_fit_holds_away_from_room_temperature():
+    hot = changed(temperature=360.0)
+    assert_true_within_error(analyze_ksweep(measure(hot, points=301), hot))
 
 
 def test_the_figures_show_the_spectra_first_and_every_curve(table):
