@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.errors import AnalysisError
-from analysis.physics.constants import NM_PER_CM
+from analysis.physics.constants import ELEMENTARY_CHARGE_C, NM_PER_CM
 from analysis.physics.device import Device
 from analysis.pumping.curves import Curve, Measurement
 from analysis.pumping.fresh import FreshHalf, KnownLevels, calibrate
-from analysis.pumping.inversion import Inversion, invert
+from analysis.pumping.inversion import Inversion, TrapCharge, invert
 from analysis.pumping.junction import fit_junction
 from analysis.pumping.published import PUBLISHED, local_oxide_capacitance_f_cm2, slices
 from analysis.tables import Floats, Table
@@ -20,16 +20,10 @@ _CRITICAL_PER_HZ = 1e9
 """Carriers per cm^3 that fill half the traps in half a period: 1e14 at 100 kHz."""
 _N_OT_MODEL_ERROR = 0.15
 """Of N_ot, and of the N_it beside it: traps are only roughly half donors and half acceptors."""
-
-
-@dataclass(frozen=True)
-class Profile:
-    """Added densities on `Channel.x_cm`. Columns of a doubt are independent one-sigma changes."""
-
-    n_it_cm2: Floats
-    n_ot_cm2: Floats
-    n_it_doubt: Floats
-    n_ot_doubt: Floats
+PUBLISHED_CHARGE = TrapCharge(0.5, 0.15)
+"""Eq. 4 of Starkov et al., with what other trap spectra and pulse edges make of it."""
+_HELD, _FREE = 1e-4, 0.2
+"""Spreads of the trap's charge in a fit."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +31,13 @@ class Damage:
     curves: dict[str, Curve]
     fits: dict[str, Inversion]
     """By side. A side that is not here was not measured."""
-    profile: Profile
+    added_cm2: Floats
+    """N_it and N_ot, on `Channel.x_cm`."""
+    doubts_cm2: Floats
+    """Along the last axis, independent one-sigma changes that the noise allows."""
+    charge_doubt_cm2: Floats
+    """The change that one sigma of `trap_charge` makes."""
+    trap_charge: TrapCharge
     has_charge: bool
     """Whether there is a low-level sweep, without which N_ot is taken to be zero."""
 
@@ -159,33 +159,62 @@ class Channel:
             f"of {', '.join(later)}. Measure the same terminals both times."
         )
 
-    def damage(self, stressed: Measurement) -> Damage:
-        """Run the joint inversion on each half."""
+    def measured_charge(self, stressed: Measurement) -> TrapCharge | None:
+        """Return the charge of a trap, if damage spread along the quieter half shows it.
+
+        Under a peak it cannot be told from oxide charge. Along the channel it can: the plateau
+        counts the traps, and they part V_th from V_fb, which oxide charge moves together.
+        """
         curves = self._stressed_curves(stressed)
-        fits = {side: invert(self.halves[side], curve) for side, curve in curves.items()}
+        side = min(curves, key=lambda side: curves[side].plateau_per_cm)
+        fresh, curve = self.halves[side], curves[side]
+        both_sweeps = curve.has_low_sweep and fresh.curve.has_low_sweep
+        if not both_sweeps or curve.plateau_per_cm < 1.2 * fresh.curve.plateau_per_cm:
+            return None
+        fit = invert(fresh, curve, TrapCharge(PUBLISHED_CHARGE.value, _FREE))
+        n_it = fit.added_cm2[0][fresh.x_cm > fresh.edge_cm]
+        if fit.trap_charge.sigma > 0.06 or n_it[-1] < 0.5 * n_it.max():
+            return None
+        value, sigma = fit.trap_charge.value, float(np.hypot(fit.trap_charge.sigma, 0.02))
+        # The published value stands unless the data contradict it.
+        departure = value - PUBLISHED_CHARGE.value
+        if abs(departure) < 3 * sigma:
+            return TrapCharge(PUBLISHED_CHARGE.value, float(np.hypot(sigma, departure)))
+        return TrapCharge(value, sigma)
 
-        def joined(name: str) -> Floats:
-            parts = {
-                side: self._along(side, self.halves[side].x_cm, getattr(fit, name))
-                for side, fit in fits.items()
-            }
-            if name.endswith("doubt") and len(parts) == 2:
-                source, drain = parts.values()
-                parts = {
-                    "source": np.pad(source, ((0, 0), (0, drain.shape[1]))),
-                    "drain": np.pad(drain, ((0, 0), (source.shape[1], 0))),
-                }
-            return self._joined(parts)
+    def damage(self, stressed: Measurement, charge: TrapCharge) -> Damage:
+        """Run the joint inversion on each half."""
+        curves, held = self._stressed_curves(stressed), TrapCharge(charge.value, _HELD)
+        fits = {side: invert(self.halves[side], curve, held) for side, curve in curves.items()}
 
-        sign = self.device.polarity
-        profile = Profile(
-            joined("n_it_cm2"),
-            sign * joined("n_ot_cm2"),
-            joined("n_it_doubt"),
-            joined("n_ot_doubt"),
-        )
+        def joined(parts: Mapping[str, Floats]) -> Floats:
+            rows = [
+                self._joined({s: self._along(s, self.halves[s].x_cm, parts[s][row]) for s in parts})
+                for row in (0, 1)
+            ]
+            return np.array([rows[0], self.device.polarity * rows[1]])
+
+        # The halves' noise is independent, so each has columns of its own.
+        doubts = [
+            joined({side: fit.doubts_cm2 * (side == own) for side, fit in fits.items()})
+            for own in fits
+        ]
         both = [*curves.values(), *(half.curve for half in self.halves.values())]
-        return Damage(curves, fits, profile, all(curve.has_low_sweep for curve in both))
+        return Damage(
+            curves,
+            fits,
+            joined({side: fit.added_cm2 for side, fit in fits.items()}),
+            np.concatenate(doubts, axis=-1),
+            charge.sigma * joined({side: fit.by_trap_charge_cm2 for side, fit in fits.items()}),
+            charge,
+            all(curve.has_low_sweep for curve in both),
+        )
+
+    def too_heavy(self, damage: Damage) -> bool:
+        """Return whether the damage shifts the levels so far that unlike profiles fit as well."""
+        half = next(iter(self.halves.values())).junction.half
+        shift_v = ELEMENTARY_CHARGE_C * np.abs(damage.added_cm2).max() / half.c_ox_f_cm2
+        return bool(shift_v > 1.2 * half.gap_v)
 
     def published(self, damage: Damage) -> dict[str, tuple[Floats, Floats]]:
         """Return N_it and N_ot by each published extraction. All need both sweeps."""
@@ -202,22 +231,23 @@ class Channel:
             found[name] = n_it, self.device.polarity * n_ot
         return found
 
-    def n_ot_model_sigma(self, n_it_cm2: Floats | float, n_ot_cm2: Floats | float) -> Floats:
+    def model_sigma_cm2(self, added_cm2: Floats, charge_doubt_cm2: Floats) -> Floats:
+        """Return the uncertainty of N_it and N_ot that is not noise."""
+        n_it, n_ot = added_cm2
         oxide = self.device.t_ox_sigma / self.device.number("t_ox")
-        return np.hypot(_N_OT_MODEL_ERROR * np.hypot(n_it_cm2, n_ot_cm2), oxide * n_ot_cm2)
+        n_ot_sigma = np.hypot(_N_OT_MODEL_ERROR * np.hypot(n_it, n_ot), oxide * n_ot)
+        return np.hypot([self.scale_sigma * n_it, n_ot_sigma], charge_doubt_cm2)
 
     def profile_table(self, damage: Damage) -> Table:
-        profile, unknown = damage.profile, 1.0 if damage.has_charge else np.nan
-        n_it, n_ot = profile.n_it_cm2, profile.n_ot_cm2
-        n_it_noise, n_ot_noise = (
-            np.linalg.norm(doubt, axis=1) for doubt in (profile.n_it_doubt, profile.n_ot_doubt)
-        )
+        model = self.model_sigma_cm2(damage.added_cm2, damage.charge_doubt_cm2)
+        sigma = np.hypot(np.linalg.norm(damage.doubts_cm2, axis=-1), model)
+        unknown = 1.0 if damage.has_charge else np.nan
         return {
             "x": self.x_cm * NM_PER_CM,
             "x_sigma": self.position_sigma_cm(self.x_cm) * NM_PER_CM,
-            "n_it": n_it,
-            "n_it_sigma": np.hypot(n_it_noise, self.scale_sigma * n_it),
-            "n_ot": unknown * n_ot,
-            "n_ot_sigma": unknown * np.hypot(n_ot_noise, self.n_ot_model_sigma(n_it, n_ot)),
-            "resolved": self.resolved,
+            "n_it": damage.added_cm2[0],
+            "n_it_sigma": sigma[0],
+            "n_ot": unknown * damage.added_cm2[1],
+            "n_ot_sigma": unknown * sigma[1],
+            "resolved": self.resolved & (not self.too_heavy(damage)),
         }

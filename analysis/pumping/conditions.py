@@ -4,25 +4,23 @@ import numpy as np
 
 from analysis.physics.constants import thermal_voltage_v
 from analysis.physics.device import Device
-from analysis.tables import Table, select
+from analysis.sweeps import by_temperature
+from analysis.tables import Table
 
-_SAME_K = 3.0
 _LOW_MOBILITY_CM2_VS = {1: 300.0, -1: 100.0}
 
 
 def at_one_temperature(table: Table, device: Device, warnings: list[str]) -> tuple[Table, Device]:
     """Keep the rows at the first measured temperature, which replaces the device's."""
-    kelvin = table.get("temperature", np.empty(0))
-    if not np.isfinite(kelvin).any():
+    (kelvin, first), *others = by_temperature(table)
+    if kelvin is None:
         return table, device
-    same = ~(np.abs(kelvin - kelvin[np.isfinite(kelvin)][0]) > _SAME_K)
-    mean_k = float(np.nanmean(kelvin[same]))
-    if not same.all():
+    if others:
         warnings.append(
-            f"The data span several temperatures, and only those at {mean_k:.0f} K are used: the "
-            "pumped share of the traps depends on it. Analyse each temperature on its own."
+            f"The data span several temperatures, and only those at {kelvin:.0f} K are used: the "
+            "pumped share of the traps depends on it. Measure a fresh device at each."
         )
-    return select(table, same), device.model_copy(update={"temperature": mean_k})
+    return first, device.model_copy(update={"temperature": kelvin})
 
 
 def geometric_warning(table: Table, device: Device) -> list[str]:

@@ -18,6 +18,10 @@ _EMISSION_LIMIT = 0.2
 """Of dln(I)/dln(amplitude) on the plateau. Emission gives 2kT over the energy window: about 0.1."""
 
 
+class _LeakageError(AnalysisError):
+    pass
+
+
 @dataclass(frozen=True)
 class Curve:
     """Both sweeps of one terminal. Each runs from no pumping to the most."""
@@ -234,7 +238,7 @@ def _curve(
     high_v, low_v, amps, leak_a = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     top_a, worst_a = np.median(parts[0][2][-5:]), np.abs(leak_a).max()
     if worst_a > abs(top_a):
-        raise AnalysisError(
+        raise _LeakageError(
             f"The leakage in {column}, {worst_a:.2g} A, is above the pumped current, "
             f"{abs(top_a):.2g} A. Raise the frequency, narrow the pulse levels, and shield the "
             "device from light."
@@ -257,7 +261,7 @@ def _check_sum(curves: dict[str, Curve], warnings: list[str]) -> None:
         return
     text = (
         f"The currents do not add up: drain plus source differs from the substrate by {share:.0%} "
-        "on the plateau. Check the needles, gate leakage, and which column is which terminal."
+        "on the plateau. Check the needles, leakage, and which column is which terminal."
     )
     if share > 0.2:
         raise AnalysisError(text)
@@ -271,11 +275,22 @@ def read_measurement(table: Table, *, polarity: int, width_cm: float) -> Measure
     if not hertz > 0:
         raise AnalysisError(f"The frequency is {hertz:g} Hz. Give the pulse frequency in hertz.")
     warnings: list[str] = []
-    curves = {
-        terminal: _curve(sweeps, column, hertz, width_cm, warnings)
+    columns = {
+        terminal: column
         for terminal in TERMINALS
         if (column := f"i_cp_{terminal}") in table and np.isfinite(table[column]).any()
     }
+    try:
+        curves = {t: _curve(sweeps, c, hertz, width_cm, warnings) for t, c in columns.items()}
+    except _LeakageError:
+        if "sub" not in columns:
+            raise
+        warnings = [
+            "Leakage in the drain or source current is above the pumped current, so only the "
+            "substrate current is used. The usual cause is an offset of microvolts between their "
+            "two SMUs, which drives a current through the open channel."
+        ]
+        curves = {"sub": _curve(sweeps, columns["sub"], hertz, width_cm, warnings)}
     if not curves:
         raise AnalysisError("There is no reading of i_cp_drain, i_cp_source or i_cp_sub.")
     if len(curves) == len(TERMINALS):

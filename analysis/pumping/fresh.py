@@ -61,13 +61,10 @@ class FreshHalf:
         return float(self.x_cm[np.argmax(coarse & (self.x_cm > max(self.edge_cm, 0)))])
 
 
-def smooth_prior(count: int, reach: float) -> Floats:
-    """Return the Matérn 5/2 correlation between `count` mesh nodes, `reach` nodes long.
-
-    The mesh is graded, so profiles are held smoother towards mid-channel, where less is resolved.
-    """
-    apart = np.sqrt(5) * np.abs(np.subtract.outer(np.arange(count), np.arange(count))) / reach
-    return (1 + apart + apart**2 / 3) * np.exp(-apart) + 1e-8 * np.eye(count)
+def smooth_prior(places: Floats) -> Floats:
+    """Return the Matérn 5/2 correlation between places, given in correlation lengths."""
+    apart = np.sqrt(5) * np.abs(np.subtract.outer(places, places))
+    return (1 + apart + apart**2 / 3) * np.exp(-apart) + 1e-8 * np.eye(len(places))
 
 
 def _tabulated(x_cm: Floats, model_v: Floats, table_cm: Floats, table_v: Floats) -> Floats:
@@ -92,7 +89,7 @@ def calibrate(junction: Junction, curve: Curve, known: KnownLevels | None = None
             _tabulated(half.x_cm, model_v, known.x_cm, table_v)
             for model_v, table_v in zip(levels_v, tables_v, strict=True)
         ]
-    variance, modes = np.linalg.eigh(smooth_prior(len(half.mesh.x_cm), 8.0))
+    variance, modes = np.linalg.eigh(smooth_prior(np.arange(len(half.mesh.x_cm)) / 8))
     modes = half.refine @ (modes * np.sqrt(variance))[:, variance > 2e-4 * variance[-1]]
     bends = [modes * (0.01 + 0.03 * (v[-1] - v))[:, None] for v in levels_v]
     top = int(np.flatnonzero(curve.varies_high)[-1])

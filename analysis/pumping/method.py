@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from analysis.contract import Analysis, Column
 from analysis.errors import AnalysisError
@@ -20,6 +21,7 @@ from analysis.pumping.summary import (
     describe_fresh,
     lopsided,
     methods_table,
+    settled_charge,
 )
 from analysis.result import Result
 from analysis.tables import Table, Tables, groups, row_count, stack
@@ -40,11 +42,16 @@ COLUMNS = (
 NEEDS = tuple(("v_gh", "v_gl", "frequency", f"i_cp_{t}") for t in ("drain", "sub", "source"))
 
 
-class PumpingSettings(Settings):
-    extraction: Literal["joint", "chim", "mahapatra", "lee", "li"] = "joint"
-    """Whose profiles fill the table `profile`. The table `methods` always holds all five."""
+class ProfileSettings(Settings):
     levels: Path | None = None
     """A table of the fresh device's local levels from TCAD, with columns x_nm, v_th and v_fb."""
+    trap_charge: float | None = Field(None, ge=0, le=1)
+    """Elementary charges on a pumped trap at its onset. By default from the data, or else 0.5."""
+
+
+class PumpingSettings(ProfileSettings):
+    extraction: Literal["joint", "chim", "mahapatra", "lee", "li"] = "joint"
+    """Whose profiles fill the table `profile`. The table `methods` always holds all five."""
 
 
 def measurements(table: Table, device: Device) -> list[Table]:
@@ -99,8 +106,10 @@ def lateral_profiles(
     fresh: Table,
     stressed: Table | None,
     device: Device,
+    *,
     extraction: str = "joint",
     levels: Table | None = None,
+    trap_charge: float | None = None,
 ) -> Result:
     """Return the N_it(x) and N_ot(x) that stress added, with x in nm from the source's gate edge.
 
@@ -117,8 +126,10 @@ def lateral_profiles(
         after = read(stressed, device)
         check_order(before, after)
         channel = Channel(before, device, levels)
-        damage = channel.damage(after)
+        notes: list[str] = []
+        damage = channel.damage(after, settled_charge(channel, after, trap_charge, notes))
         result = describe_damage(channel, after, damage)
+        result.notes += notes
         describe_fresh(channel, result)
         result.tables["methods"] = methods_table(channel, damage, result)
         result.tables["fresh_curves"] = curves_table(channel, before)
@@ -135,7 +146,12 @@ def run(tables: Tables, device: Device, settings: PumpingSettings) -> Result:
     device.require(*DEVICE_KEYS)
     fresh, *later = measurements(table, device)
     result = lateral_profiles(
-        fresh, later[-1] if later else None, device, settings.extraction, tables.get("levels")
+        fresh,
+        later[-1] if later else None,
+        device,
+        extraction=settings.extraction,
+        levels=tables.get("levels"),
+        trap_charge=settings.trap_charge,
     )
     result.warnings += warnings
     if len(later) > 1:

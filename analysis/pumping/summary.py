@@ -4,10 +4,11 @@ import numpy as np
 
 from analysis.errors import AnalysisError
 from analysis.physics.constants import ELEMENTARY_CHARGE_C, NM_PER_CM
-from analysis.pumping.channel import SIDES, Channel, Damage
+from analysis.pumping.channel import PUBLISHED_CHARGE, SIDES, Channel, Damage
 from analysis.pumping.curves import Measurement
+from analysis.pumping.inversion import TrapCharge
 from analysis.result import Result, Value
-from analysis.tables import Floats, Table, stack
+from analysis.tables import Table, stack
 
 UNITS = (
     {
@@ -22,6 +23,10 @@ UNITS = (
     | dict.fromkeys(("n_it", "n_ot"), "cm^-2")
 )
 _SIGNIFICANT = 4.0
+_TOO_HEAVY = (
+    "The damage is so heavy that it reorders the local thresholds, and unlike profiles fit as "
+    "well. Only the mean N_it is firm. For a profile, use an earlier stress time."
+)
 
 
 def lopsided(measurement: Measurement) -> str | None:
@@ -95,34 +100,42 @@ def describe_fresh(channel: Channel, result: Result) -> None:
         result.notes.append(f"Only the {side} current was measured, so only its half is given.")
 
 
-def _mean(values: Floats, doubt: Floats, model_sigma: float, meaning: str) -> Value:
-    noise = float(np.linalg.norm(doubt.mean(axis=0)))
-    return Value(float(values.mean()), float(np.hypot(noise, model_sigma)), "cm^-2", meaning, noise)
+def _mean(channel: Channel, damage: Damage, row: int, meaning: str) -> Value:
+    means, doubt = damage.added_cm2.mean(axis=1), damage.charge_doubt_cm2.mean(axis=1)
+    noise = float(np.linalg.norm(damage.doubts_cm2[row].mean(axis=0)))
+    sigma = float(np.hypot(noise, channel.model_sigma_cm2(means, doubt)[row]))
+    return Value(float(means[row]), sigma, "cm^-2", meaning, noise)
 
 
 def _peak(channel: Channel, damage: Damage, table: Table, name: str, result: Result) -> None:
     """Give the highest resolved point of a profile and its place, if it stands clear of noise."""
     label, place = ("N_it", "x_peak") if name == "n_it" else ("N_ot", "x_n_ot_peak")
     values, sigma = table[name], table[f"{name}_sigma"]
-    doubt = getattr(damage.profile, f"{name}_doubt")
+    doubt = damage.doubts_cm2[int(name == "n_ot")]
     size = values if name == "n_it" else np.abs(values)
     at = int(np.argmax(size))
     noise = float(np.linalg.norm(doubt[at]))
-    if not size[at] > max(_SIGNIFICANT * noise, 2 * sigma[at]):
+    if channel.too_heavy(damage):
+        reason = _TOO_HEAVY
+    elif not size[at] > max(_SIGNIFICANT * noise, 2 * sigma[at]):
         reason = f"No added {label} stands clear of its uncertainty, {sigma.max():.1g} cm^-2."
     elif not channel.resolved[max(at - 2, 0) : at + 3].all():
         reason = f"{label} is highest towards mid-channel, where only its mean is known."
     else:
         # Seeded draws from the posterior: how far the top of the peak may wander.
-        draws = doubt @ np.random.default_rng(0).standard_normal((doubt.shape[1], 200))
-        tops = np.argmax(np.sign(values[at]) * (values[:, None] + draws), axis=0)
-        wander_nm = float(np.hypot(table["x"][tops].std(), np.diff(table["x"]).max() / 2))
+        rng, sign = np.random.default_rng(0), np.sign(values[at])
+        noisy = values[:, None] + doubt @ rng.standard_normal((doubt.shape[1], 200))
+        near = np.flatnonzero(np.abs(table["x"] - table["x"][at]) < np.ptp(table["x"]) / 10)
+        tops_nm = table["x"][near][np.argmax(sign * noisy[near], axis=0)]
+        wander_nm = float(np.hypot(tops_nm.std(), np.diff(table["x"]).max() / 2))
+        moved = values + np.outer([-1, 1], damage.charge_doubt_cm2[int(name == "n_ot")])
+        moved_nm = np.ptp(table["x"][near][np.argmax(sign * moved[:, near], axis=1)]) / 2
         result.values[f"{name}_peak"] = Value(
             float(values[at]), float(sigma[at]), "cm^-2", f"peak of the added {label}", noise
         )
         result.values[place] = Value(
             float(table["x"][at]),
-            float(np.hypot(wander_nm, table["x_sigma"][at])),
+            float(np.linalg.norm([wander_nm, moved_nm, table["x_sigma"][at]])),
             "nm",
             f"place of the {label} peak, from the source-side gate edge",
             wander_nm,
@@ -131,29 +144,47 @@ def _peak(channel: Channel, damage: Damage, table: Table, name: str, result: Res
     result.withheld |= dict.fromkeys((f"{name}_peak", place), reason)
 
 
+def settled_charge(
+    channel: Channel, stressed: Measurement, given: float | None, notes: list[str]
+) -> TrapCharge:
+    """Settle the charge that a pumped trap holds, and note where it came from."""
+    if given is not None:
+        return TrapCharge(given, 0.0)
+    if (measured := channel.measured_charge(stressed)) is None:
+        notes.append(
+            "A pumped trap is taken to hold -0.5 q at threshold and +0.5 q at flat band. The error "
+            "bars allow 0.15 q either way; if you know it, set trap_charge."
+        )
+        return PUBLISHED_CHARGE
+    notes.append(
+        f"A pumped trap holds -{measured.value:.2f} q at threshold and as much, positive, at flat "
+        "band, as the damage along the channel shows. Traps under the peaks are taken to be alike."
+    )
+    return measured
+
+
 def describe_damage(channel: Channel, stressed: Measurement, damage: Damage) -> Result:
-    table, profile = channel.profile_table(damage), damage.profile
+    table = channel.profile_table(damage)
     result = Result(tables={"profile": table}, units=dict(UNITS), warnings=[*stressed.warnings])
     _peak(channel, damage, table, "n_it", result)
-    n_it, n_ot = float(profile.n_it_cm2.mean()), float(profile.n_ot_cm2.mean())
-    result.values["n_it_mean"] = _mean(
-        profile.n_it_cm2, profile.n_it_doubt, channel.scale_sigma * n_it, "mean added N_it"
-    )
+    result.values["n_it_mean"] = _mean(channel, damage, 0, "mean added N_it")
     if damage.has_charge:
         _peak(channel, damage, table, "n_ot", result)
-        model_sigma = float(channel.n_ot_model_sigma(n_it, n_ot))
-        result.values["n_ot_mean"] = _mean(
-            profile.n_ot_cm2, profile.n_ot_doubt, model_sigma, "mean added N_ot, signed"
-        )
+        result.values["n_ot_mean"] = _mean(channel, damage, 1, "mean added N_ot, signed")
     else:
         result.withheld["n_ot_mean"] = "Oxide charge needs both sweeps, fresh and stressed."
         result.warnings.append(
             "Only one level was swept, so oxide charge is taken to be zero: any that there is "
             "moves the N_it profile. The published extractions are left out. Measure both sweeps."
         )
+    result.values["trap_charge"] = Value(
+        *damage.trap_charge, "", "elementary charges on a pumped trap, at threshold or flat band"
+    )
     misfit = max(fit.misfit for fit in damage.fits.values())
     result.values["misfit"] = Value(misfit, np.nan, "", "rms residual over its expected size")
-    if misfit > 3:
+    if channel.too_heavy(damage):
+        result.warnings.append(_TOO_HEAVY)
+    elif misfit > 3:
         result.warnings.append(
             f"The fit misses the stressed curves by {misfit:.0f} times their expected error, so "
             "the profiles are rough. Check for drift, leakage, and traps that stress put "
@@ -161,7 +192,7 @@ def describe_damage(channel: Channel, stressed: Measurement, damage: Damage) -> 
         )
     if not all(side in stressed.curves for side in channel.halves):
         result.warnings.append(
-            "Only the substrate current was measured. All damage is assumed to lie in the drain "
+            "Only the substrate current is at hand. All damage is assumed to lie in the drain "
             "half: any in the source half appears mirrored into it. Measure drain and source too."
         )
     ratio = stressed.frequency_hz / channel.measurement.frequency_hz
