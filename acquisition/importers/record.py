@@ -4,8 +4,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from acquisition.errors import InputError
-from analysis.tables import Table
+from analysis.tables import Table, row_count
+
+Row = tuple[int, list[str]]
+"""A line's number in the file, and its cells."""
+
+EXPORT_MARK = "Exported by trapbench"
+_MOST_WARNINGS = 20
 
 
 @dataclass
@@ -16,13 +25,34 @@ class Record:
     columns: Table
     """Floats (NaN where missing) or text, in the file's own names, units and order.
 
-    Stepped biases that were rebuilt from the header follow the file's own columns.
+    Biases that were rebuilt from the header follow the file's own columns.
     """
     units: dict[str, str] = field(default_factory=dict)
     """By column or constant. A column of unknown unit is absent."""
     constants: dict[str, float] = field(default_factory=dict)
-    """Biases and frequencies that only the header holds."""
+    """Numbers that titles or test parameters state, such as `Vd = 50 mV`."""
     metadata: dict[str, str] = field(default_factory=dict)
+    rebuilt: set[str] = field(default_factory=set)
+    """The columns that come from the header."""
+    aliases: dict[str, str] = field(default_factory=dict)
+    """What the header says that a column is, such as `GateV` for `V2`."""
+    channels: dict[str, str] = field(default_factory=dict)
+    """The name of each source's voltage, by the name of its current."""
+    swept: str = ""
+    """The name of the innermost sweep, where the header gives it."""
+    cautions: dict[str, str] = field(default_factory=dict)
+    """By column: why its name may mislead."""
+    derived: bool = False
+    """A table of results, which no analysis should take for a measurement."""
+
+    def rebuild(self, name: str, values: ArrayLike, unit: str) -> None:
+        """Add a column that the header describes, unless the table holds it already."""
+        if not name or name.lower() in map(str.lower, self.columns):
+            return
+        self.columns[name] = np.full(row_count(self.columns), values, float)
+        self.rebuilt.add(name)
+        if unit:
+            self.units[name] = unit
 
 
 @dataclass
@@ -33,7 +63,9 @@ class ImportedFile:
     notes: list[str] = field(default_factory=list)
     """How the file was read."""
     warnings: list[str] = field(default_factory=list)
-    """What was left out, or may be wrong."""
+    """What was left out, or may be wrong. Column recognition adds to these."""
+    exported: bool = False
+    """Written by trapbench, so that every number is meant as it stands."""
 
     def error(self, line: int | None, cause: str) -> InputError:
         return InputError(f"{self.path}{f', line {line}' if line else ''}: {cause}")
@@ -43,7 +75,11 @@ class ImportedFile:
             self.notes.append(sentence)
 
     def warn(self, line: int | None, cause: str) -> None:
-        self.warnings.append(f"{self.path.name}{f', line {line}' if line else ''}: {cause}")
+        warning = f"{self.path.name}{f', line {line}' if line else ''}: {cause}"
+        if len(self.warnings) < _MOST_WARNINGS and warning not in self.warnings:
+            self.warnings.append(warning)
+            if len(self.warnings) == _MOST_WARNINGS:
+                self.warnings.append(f"{self.path.name}: further warnings are not shown.")
 
 
 def unique_names(names: Iterable[str]) -> list[str]:
