@@ -88,9 +88,15 @@ class Abilities:
         if channel not in (self.smus or CHANNELS):
             fitted = ", ".join(map(str, self.smus)) or "1 to 8 at most"
             raise UnsupportedError(
-                f"The 4200 has no SMU {channel}; it has {fitted}. Correct [terminals] in the station."
+                f"The 4200 has no SMU {channel}; it has {fitted}. "
+                "Correct [terminals] in the station file."
             )
         return self.smus.get(channel, "HPSMUPA")
+
+    @property
+    def routing(self) -> list[str]:
+        """What connects SMUs that are wired through an RPM. A reset or a power cut undoes it."""
+        return [f"RP {rpm},2" for rpm in self.options.rpm]
 
     def has_preamp(self, channel: int) -> bool:
         return "PA" in self._module(channel)

@@ -64,7 +64,6 @@ class Keithley4200(Kxci):
 
     def connect(self) -> Identity:
         self._take_over()
-        self.send("EM 1,0")
         self.status_byte()
         text = self.query("ID")
         if "KI4200" not in text or not text.isprintable():
@@ -85,6 +84,7 @@ class Keithley4200(Kxci):
         if self.stop_test():
             self._found.append("a running test")
             self._user.switch_off(self._abilities.smus or CHANNELS)
+        self.send("EM 1,0")
 
     def _find_smus(self, can_list: bool) -> dict[int, str]:
         stated = {int(name[-1]): name for name in self._options.smus}
@@ -120,7 +120,7 @@ class Keithley4200(Kxci):
         self.confirm("the command to switch its outputs off")
         self.send("*RST")
         self.get_in_step()  # On GPIB, some versions answer the reset.
-        self.send_on("SS", "EM 1,0", "DR0", "BC", *(f"RP {rpm},2" for rpm in self._options.rpm))
+        self.send_on("SS", "EM 1,0", "DR0", "BC", *self._abilities.routing)
         self.confirm("its reset")
         found, self._found = self._found, []
         return found
@@ -244,6 +244,7 @@ class Keithley4200(Kxci):
         self.stop_test()
         self._user.switch_off(n for n in program.channels if n not in staying_on)
         self.confirm("the command to switch its outputs off")
+        self._user.forced.clear()
         for n, bias in staying_on.items():
             self._user.force(n, bias)
 

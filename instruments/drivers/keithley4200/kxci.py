@@ -1,5 +1,7 @@
 """The conversation with KXCI: acknowledgements, pages, the status byte and errors."""
 
+from collections.abc import Sequence
+
 from pymeasure.instruments import Instrument
 
 from instruments.drivers.keithley4200 import replies
@@ -51,9 +53,9 @@ class Kxci(Instrument):
         elif (reply := self.query(message)) != "ACK":
             raise replies.unexpected(reply, "ACK")
 
-    def send_on(self, page: str, *commands: str) -> None:
+    def send_on(self, page: str, *commands: str, after: Sequence[str] = ()) -> None:
         self._page = ""
-        self.send(page, *commands)
+        self.send(*after, page, *commands)
         self._page = page
 
     def send_in_user_mode(self, *commands: str) -> None:

@@ -84,6 +84,7 @@ class SystemMode:
         floors_a = {n: self._abilities.lowest_range_a(n, r) for n, r in program.currents.items()}
         kxci.send_on(
             "SS",
+            *self._abilities.routing,
             *(f"VC{n},{volts_text(b.volts)},{b.compliance_a:.6G}" for n, b in program.held.items()),
             *([f"HT {program.hold_s:.4f}", f"DT {program.delay_s:.4f}"] if program.swept else []),
             *(f"ST {n},1" for n in used),
@@ -145,11 +146,13 @@ class SystemMode:
         timeout_s = _GRACE_S + _TRANSFER_S_PER_POINT * program.points
 
         def fetch(name: str) -> replies.Readings:
-            return replies.readings(self._kxci.query(f"DO '{name}'", timeout_s), program.points)
+            reply = self._kxci.query(f"DO '{name}'", timeout_s)
+            # Lists all look alike, so a reply of another kind stands between any two.
+            self._kxci.confirm("a request for its readings")
+            return replies.readings(reply, program.points)
 
         currents = {n: fetch(f"I{n}") for n in program.currents}
         voltages = {n: fetch(f"V{n}") for n in program.voltages}
-        self._kxci.confirm("a request for its readings")
         times_s, stress_s = self._time_stamps(program), math.nan
         if program.begins_with_stress:
             stress_s = _stress_s(times_s, program.hold_s)
@@ -184,7 +187,7 @@ class SystemMode:
             texts = [self._kxci.query(f"RD 'CH{channel}T',{i + 1}") for i in range(program.points)]
             times_s = replies.readings(reply := ",".join(texts), program.points).values
         self._kxci.confirm("a request for its time stamps")
-        if not (np.diff(times_s, prepend=0.0) >= 0).all():
+        if not (times_s[0] >= 0 and (np.diff(times_s) > 0).all()):
             raise replies.unexpected(reply, "a list of rising time stamps")
         return times_s
 

@@ -14,6 +14,7 @@ from instruments.roles.source_measure import Bias, Block, CurrentRange, Reading
 
 _READING_TIMEOUT_S = 60.0
 """Autoranging down to picoamperes takes many seconds."""
+_INTERLOCK_ABOVE_V = 21.0
 _AUTORANGE = 0
 _RANGE_CODES = {20.0: 1, 200.0: 2}
 _PREAMP_RANGE_CODES = _RANGE_CODES | {0.2: 4, 2.0: 5}
@@ -30,9 +31,29 @@ class UserMode:
         self.forced: dict[int, Bias] = {}
 
     def force(self, channel: int, bias: Bias) -> None:
-        self._kxci.send_in_user_mode(_source(channel, bias))
+        if self._abilities.routing and not self.forced:
+            self._begin(_source(channel, bias))
+        else:
+            self._kxci.send_in_user_mode(_source(channel, bias))
         self.forced[channel] = bias
         self._kxci.confirm(f"{bias.volts:g} V on SMU {channel}")
+        self._check_high_voltage(channel, bias.volts, _source(channel, bias))
+
+    def _begin(self, *commands: str) -> None:
+        routing = self._abilities.routing
+        self._kxci.send_on("US", *commands, after=["SS", *routing] if routing else [])
+
+    def _check_high_voltage(self, channel: int, volts: float, source: str) -> None:
+        """Software without the error query drops in silence a level that the interlock forbids."""
+        if self._kxci.has_error_query or abs(volts) <= _INTERLOCK_ABOVE_V:
+            return
+        read_v, status = self.read("V", channel)
+        if not status & Status.COMPLIANCE and not abs(read_v - volts) <= 0.002 * abs(volts):
+            raise InstrumentError(
+                f"The 4200 did not put {volts:g} V on SMU {channel}: it reads {read_v:.4g} V. "
+                f"Levels above {_INTERLOCK_ABOVE_V:g} V need the interlock closed."
+            )
+        self._kxci.send(source)  # Due again between a voltage and a current reading.
 
     def switch_off(self, channels: Iterable[int]) -> None:
         commands = []
@@ -40,7 +61,10 @@ class UserMode:
             if (bias := self.forced.pop(n, None)) and bias.volts:
                 commands.append(_source(n, Bias(0.0, bias.compliance_a)))
             commands.append(f"DV{n}")
-        self._kxci.send_on("US", *commands)
+        if self.forced:  # Naming the page would hide a power cut that took the others off.
+            self._kxci.send_in_user_mode(*commands)
+        else:
+            self._kxci.send_on("US", *commands)
 
     def read(self, quantity: str, channel: int) -> tuple[float, Status]:
         reply = self._kxci.query(f"T{quantity}{channel}", _READING_TIMEOUT_S)
@@ -83,13 +107,17 @@ class UserMode:
 
         first = sources(0) | {n: _source(n, bias) for n, bias in program.held.items()}
         settings = self._meter_settings(program.currents, program.speed)
-        kxci.send_on("US", *settings, *(first[n] for n in reversed(program.channels)))
+        self._begin(*settings, *(first[n] for n in reversed(program.channels)))
         kxci.confirm("the first levels of a sweep")
+        for n, bias in program.held.items():
+            self._check_high_voltage(n, bias.volts, first[n])
         started_s = kxci.clock.now()
         kxci.clock.sleep(program.hold_s)
         for index in range(program.points):
             levels = sources(index)
             kxci.send(*levels.values())
+            for n, swept in program.swept.items():
+                self._check_high_voltage(n, swept.volts[index], levels[n])
             kxci.clock.sleep(program.delay_s)
             currents = {n: self.read("I", n) for n in program.currents}
             time_s = kxci.clock.now() - started_s
