@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.tables import Floats, Table, groups
+from analysis.tables import Floats
 
 Mask = NDArray[np.bool_]
 _SAME_BIAS_V = 2e-3
@@ -89,14 +89,3 @@ def settled(volts: Floats, gap: float = _SAME_BIAS_V) -> Floats:
         if len(members):
             levels[members] = round(float(np.median(volts[members])), 4) + 0.0
     return levels
-
-
-def by_temperature(table: Table) -> list[tuple[float | None, Table]]:
-    """Split a run that a chuck repeated at several temperatures, each with its mean in kelvin."""
-    if not np.isfinite(table.get("temperature", np.nan)).any():
-        return [(None, table)]
-    parts = groups(table | {"plateau": settled(table["temperature"], gap=2.0)}, "plateau")
-    return [
-        (float(part["temperature"].mean()) if np.isfinite(part["plateau"][0]) else None, part)
-        for part in parts
-    ]

@@ -1,4 +1,4 @@
-"""A series of charge-pumping measurements between stresses, with I_d-V_g curves if there are any."""
+"""A series of charge-pumping measurements between stresses, with any I_d-V_g curves."""
 
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from analysis.hot_carrier.transfers import (
 from analysis.physics.device import Device
 from analysis.physics.quantities import Seconds, Several, SquareCentimetres
 from analysis.pumping.channel import Channel, Damage
-from analysis.pumping.conditions import at_one_temperature, geometric_warning
+from analysis.pumping.geometric import geometric_warning
 from analysis.pumping.curves import Measurement
 from analysis.pumping.method import COLUMNS, DEVICE_KEYS, NEEDS, ProfileSettings, measurements, read
 from analysis.pumping.summary import (
@@ -131,7 +131,7 @@ def _describe_transfers(
 
 def run(tables: Tables, device: Device, settings: HotCarrierSettings) -> Result:
     warnings: list[str] = []
-    table, device = at_one_temperature(tables.get("pumping", {}), device, warnings)
+    table = tables.get("pumping", {})
     device.require(*DEVICE_KEYS)
     timed = _timed(measurements(table, device), settings.stress_times)
     fresh = read(timed[0][1], device)
@@ -157,8 +157,7 @@ def run(tables: Tables, device: Device, settings: HotCarrierSettings) -> Result:
     result.notes += notes
     result.tables["methods"] = methods_table(channel, damage, result)
     _describe_growth(stack(rows), noise_cm2, result)
-    transfers = at_one_temperature(tables.get("transfer", {}), device, [])[0]
-    _describe_transfers(transfers, channel, later[-1][0], settings, result)
+    _describe_transfers(tables.get("transfer", {}), channel, later[-1][0], settings, result)
     describe_fresh(channel, result)
     for name, parts in (("profiles", profiles), ("curves", curves)):
         result.tables[name] = stack(

@@ -11,7 +11,7 @@ from analysis.errors import AnalysisError
 from analysis.physics.device import Device
 from analysis.physics.quantities import Settings
 from analysis.pumping.channel import Channel
-from analysis.pumping.conditions import at_one_temperature, geometric_warning
+from analysis.pumping.geometric import geometric_warning
 from analysis.pumping.curves import Measurement, read_measurement
 from analysis.pumping.summary import (
     UNITS,
@@ -55,7 +55,7 @@ class PumpingSettings(ProfileSettings):
 
 
 def measurements(table: Table, device: Device) -> list[Table]:
-    """Split rows by file and stress time. A file with only the second sweep joins the one before."""
+    """Split rows by file and stress time. A file of the second sweep alone joins the last."""
     parts: list[Table] = []
     inverting = "v_gh" if device.polarity > 0 else "v_gl"
     for part in groups(table, "file", "stress_time"):
@@ -141,10 +141,8 @@ def lateral_profiles(
 
 
 def run(tables: Tables, device: Device, settings: PumpingSettings) -> Result:
-    warnings: list[str] = []
-    table, device = at_one_temperature(tables.get("pumping", {}), device, warnings)
     device.require(*DEVICE_KEYS)
-    fresh, *later = measurements(table, device)
+    fresh, *later = measurements(tables.get("pumping", {}), device)
     result = lateral_profiles(
         fresh,
         later[-1] if later else None,
@@ -153,7 +151,6 @@ def run(tables: Tables, device: Device, settings: PumpingSettings) -> Result:
         levels=tables.get("levels"),
         trap_charge=settings.trap_charge,
     )
-    result.warnings += warnings
     if len(later) > 1:
         result.notes.append(
             f"Of {len(later) + 1} measurements, the first and the last are compared. The method "

@@ -17,18 +17,21 @@ from analysis.physics.cross_section import depletion_depth_cm
 from analysis.physics.device import Device
 from analysis.physics.quantities import Seconds, Settings, SquareCentimetres, Volts
 from analysis.physics.silicon import band_gap_ev, fermi_potential_v
-from analysis.pumping.conditions import at_one_temperature, geometric_warning
+from analysis.pumping.geometric import geometric_warning
 from analysis.pumping_sweeps.emission import emission_depth_ev, fit_emission, spectrum_cm2_ev
 from analysis.pumping_sweeps.levels import check_geometric, describe_levels
 from analysis.pumping_sweeps.points import read_points
 from analysis.result import Result, Value
+from analysis.sweeps import robust_rms
 from analysis.tables import Floats, Table, Tables, row_count, select, stack
 
 _TIMED = ("frequency", "rise", "fall", "edges")
 _UNEVEN_SPECTRUM = 0.05
 """How far D_it at the ends of the window is allowed to differ from its mean, in the error bars."""
-_PUMPED_AREA = 0.05
-"""Pumping ends near the gate edges, not at them."""
+_LOOSE_ENDS = 2.5
+"""Pumping ends near the gate edges, not at them: together within about so many t_ox."""
+_RETREAT = 0.2
+"""Shorter pulses pump less far: about so many t_ox less for each e-fold of frequency."""
 _UNITS = (
     dict.fromkeys(("v_gh", "v_gl"), "V")
     | dict.fromkeys(("t_rise", "t_fall", "t_emission"), "s")
@@ -85,10 +88,15 @@ def _gap_v(device: Device, settings: PumpingSweepsSettings, result: Result) -> f
     return 2 * onset_v + charge_c_cm2 * device.t_ox / OXIDE_PERMITTIVITY_F_CM
 
 
+def _oxide_share(device: Device) -> float:
+    """Return t_ox over the gate length, the scale of all that happens at the gate edges."""
+    return device.t_ox / device.length if device.t_ox and device.length else 0.02
+
+
 def _area_sigma(device: Device) -> float:
     sides = [(device.width_sigma, device.width), (device.length_sigma, device.length)]
     known = [(device.area_sigma, device.area)] if device.area else sides
-    return math.hypot(_PUMPED_AREA, *(sigma / (size or 1) for sigma, size in known))
+    return math.hypot(_LOOSE_ENDS * _oxide_share(device), *(sigma / (size or 1) for sigma, size in known))
 
 
 def _cross_section(
@@ -106,10 +114,12 @@ def _cross_section(
         return _CrossSection(settings.assumed_cross_section, math.log(10))
     points["n_cp_fit"][timed] = fit.fitted_cm2
     depth = fit.fitted_cm2.mean() / fit.d_it_cm2_ev / (2 * thermal_voltage_v(kelvin))
-    log_sigma = math.hypot(fit.cross_section_log_sigma, _UNEVEN_SPECTRUM * depth)
+    retreat = _RETREAT * _oxide_share(device) * depth * ("frequency" in points["sweep"][timed])
+    log_sigma = math.hypot(fit.cross_section_log_sigma, _UNEVEN_SPECTRUM * depth, retreat * depth)
+    systematic = math.hypot(_area_sigma(device), retreat)
     result.values["d_it_slope"] = Value(
         fit.d_it_cm2_ev,
-        math.hypot(fit.d_it_sigma_cm2_ev, _area_sigma(device) * fit.d_it_cm2_ev),
+        math.hypot(fit.d_it_sigma_cm2_ev, systematic * fit.d_it_cm2_ev),
         "cm^-2 eV^-1",
         "D_it at the ends of the pumped window, from the slope against edge time",
         fit.d_it_sigma_cm2_ev,
@@ -117,7 +127,7 @@ def _cross_section(
     if not 1e-19 < fit.cross_section_cm2 < 1e-13 or log_sigma > math.log(10):
         result.withheld["cross_section"] = (
             f"The line gives {fit.cross_section_cm2:.0e} cm^2, within a factor of "
-            f"{math.exp(min(log_sigma, 50)):.2g}: D_it is far from flat, or the slope is too noisy. "
+            f"{math.exp(min(log_sigma, 50)):.2g}: D_it is uneven, or the slope is noisy. "
             f"D_it and energies use {settings.assumed_cross_section:g} cm^2."
         )
         return _CrossSection(settings.assumed_cross_section, math.log(10))
@@ -125,7 +135,7 @@ def _cross_section(
         fit.cross_section_cm2,
         fit.cross_section_cm2 * log_sigma,
         "cm^2",
-        "capture cross-section, geometric mean for electrons and holes",
+        f"geometric mean for electrons and holes, within a factor of {math.exp(log_sigma):.2g}",
         fit.cross_section_cm2 * fit.cross_section_log_sigma,
     )
     return _CrossSection(fit.cross_section_cm2, log_sigma)
@@ -166,7 +176,7 @@ def _describe_density(
 
 
 def _spectrum(points: Table, gap_v: float, section: _CrossSection, device: Device) -> Table:
-    """The falling edge sets how far electrons are kept, and the rising edge holes, on any channel."""
+    """On either channel, the falling edge sets how deep electrons stay, and the rising holes."""
     kelvin, parts = device.number("temperature"), []
     for edge, side in (("rise", -1), ("fall", 1)):
         part = select(points, points["sweep"] == edge)
@@ -193,8 +203,7 @@ def _spectrum(points: Table, gap_v: float, section: _CrossSection, device: Devic
 
 
 def run(tables: Tables, device: Device, settings: PumpingSweepsSettings) -> Result:
-    result = Result(units=dict(_UNITS))
-    table, device = at_one_temperature(tables.get("pumping_sweeps", {}), device, result.warnings)
+    result, table = Result(units=dict(_UNITS)), tables.get("pumping_sweeps", {})
     device.require("channel", "area", "temperature")
     if not row_count(table):
         raise AnalysisError("There are no charge-pumping readings.")
@@ -207,12 +216,14 @@ def run(tables: Tables, device: Device, settings: PumpingSweepsSettings) -> Resu
     points["t_emission"] = np.sqrt(points["t_rise"] * points["t_fall"]) * gap_v / amplitude_v
     swept = np.isin(points["sweep"], _TIMED) & check_geometric(points, device.polarity, result)
     timed = swept & np.isfinite(points["t_emission"])
+    if (at_one_frequency := timed & (points["sweep"] != "frequency")).sum() >= 4:
+        timed = at_one_frequency
     section = _cross_section(points, timed, device, settings, result)
     if not plateau.any():
-        plateau = swept if swept.any() else points["sweep"] == "point"
-    scatter_cm2 = (points["n_cp"] - np.nan_to_num(points["n_cp_fit"]))[plateau]
-    noise_cm2 = float(scatter_cm2.std() / np.sqrt(max(plateau.sum() - 1, 1)))
-    if not points["n_cp"][plateau].mean() > 8 * noise_cm2:
+        plateau = next((rows for rows in (timed, swept) if rows.any()), ~plateau)
+    density_cm2 = points["n_cp"][plateau]
+    noise_cm2 = robust_rms(np.diff(density_cm2, 2)) / math.sqrt(6 * len(density_cm2))
+    if not density_cm2.mean() > 8 * noise_cm2:
         raise AnalysisError(
             "The pumped current is lost in noise. Check the gate needle and the pulse levels, "
             "then raise the frequency or the integration time."

@@ -1,26 +1,12 @@
-"""What holds for any charge-pumping data: one temperature, and edges slow enough for the gate."""
+"""Whether the edges of a pulse are slow enough for the length of the gate."""
 
 import numpy as np
 
 from analysis.physics.constants import thermal_voltage_v
 from analysis.physics.device import Device
-from analysis.sweeps import by_temperature
 from analysis.tables import Table
 
 _LOW_MOBILITY_CM2_VS = {1: 300.0, -1: 100.0}
-
-
-def at_one_temperature(table: Table, device: Device, warnings: list[str]) -> tuple[Table, Device]:
-    """Keep the rows at the first measured temperature, which replaces the device's."""
-    (kelvin, first), *others = by_temperature(table)
-    if kelvin is None:
-        return table, device
-    if others:
-        warnings.append(
-            f"The data span several temperatures, and only those at {kelvin:.0f} K are used: the "
-            "pumped share of the traps depends on it. Measure a fresh device at each."
-        )
-    return first, device.model_copy(update={"temperature": kelvin})
 
 
 def geometric_warning(table: Table, device: Device) -> list[str]:
