@@ -131,7 +131,9 @@ class Circuit:
         self, swept: Mapping[str, Floats], frequency_hz: Floats
     ) -> NDArray[np.complex128]:
         """Return what lies between the needles of a bridge: the gate, nothing, or a standard."""
-        standard_ohm = {"shorted": _SHORT_OHM, "on load": LOAD_STANDARD_OHM}.get(self.needles)
+        # The load is touched through the same contact resistance that the short measures.
+        ohms = {"shorted": _SHORT_OHM, "on load": _SHORT_OHM + LOAD_STANDARD_OHM}
+        standard_ohm = ohms.get(self.needles)
         if standard_ohm or not self._touches("gate"):
             return np.full(len(frequency_hz), 1 / standard_ohm if standard_ohm else 0, complex)
         siemens = self.device.admittance(self._with_swept(swept, len(frequency_hz)), frequency_hz)

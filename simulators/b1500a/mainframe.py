@@ -117,11 +117,12 @@ class Mainframe(SimulatedInstrument):
             text = ("" if first else ",") + ",".join(values)
         if last and (text or not first):
             text += ("," if self.data_format % 10 == 5 else "") + _END
-        if self.hookup.gpib and self.values_waiting() > self.options.data_buffer:
-            return self.report(BUFFER_FULL)
-        self._data += text
-        self._push_at_s = self.clock.now() + _SOCKET_PATIENCE_S
-        return None
+        room = self.options.data_buffer * self._value_width + len(_END) - len(self._data)
+        if self.hookup.gpib and len(text) > room:  # A socket's data leave only at the end.
+            self.report(BUFFER_FULL)
+        else:
+            self._data += text
+            self._push_at_s = self.clock.now() + _SOCKET_PATIENCE_S
 
     def values_waiting(self) -> int:
         return round(len(self._data.replace(_END, ",")) / self._value_width)

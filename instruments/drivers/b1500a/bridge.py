@@ -7,7 +7,7 @@ import numpy as np
 from instruments.drivers.b1500a import replies
 from instruments.drivers.b1500a.abilities import CYCLES, SET_UP_S, check_waits
 from instruments.drivers.b1500a.flex import number, volts_text
-from instruments.drivers.b1500a.measurement import Measurements, Part, even_parts, post_level
+from instruments.drivers.b1500a.measurement import Measurements, Part, even_parts
 from instruments.drivers.b1500a.replies import Field
 from instruments.errors import InstrumentError, UnsupportedError
 from instruments.roles.base import Floats
@@ -44,8 +44,8 @@ def _part_commands(channel: int, sweep: AdmittanceSweep, part: Part, hold_s: flo
         return ["WMFC 1,1", f"WTFC {waits}", staircase, f"MM 22,{channel}"]
     span = ",".join(map(volts_text, sweep.volts[part.rows][[0, -1]]))
     staircase = f"WDCV {channel},1,{span},{part.count}"
-    ending = f"WMDCV 1,{post_level(part, sweep.volts)}"
-    return [ending, f"WTDCV {waits}", staircase, f"MM 18,{channel}"]
+    # The bias stays at the stop, from where a sweep back can go on.
+    return ["WMDCV 1,2", f"WTDCV {waits}", staircase, f"MM 18,{channel}"]
 
 
 class Bridge(Measurements):

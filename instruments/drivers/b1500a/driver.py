@@ -18,7 +18,7 @@ _RESET_TIMEOUT_S = 30.0
 
 
 class B1500A(Sampler, Bridge, QuasiStatic, PulseUnit):
-    """After a sweep its sources stay at the end nearer to 0 V; after sampling, at the bias."""
+    """Outputs stay on after a job: an SMU at the end of its sweep nearer to 0 V, or at its bias."""
 
     Options = B1500AOptions
 
