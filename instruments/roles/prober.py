@@ -33,6 +33,9 @@ class Prober(Protocol):
 
 @runtime_checkable
 class Chuck(Protocol):
+    def check_temperature(self, kelvin: float) -> None:
+        """Raise `UnsupportedError` unless the station allows it. Sends nothing."""
+
     def set_temperature(self, kelvin: float) -> None: ...
 
     def temperature_k(self) -> float:

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
-from typing import ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from pydantic import Field
 
@@ -54,7 +54,7 @@ class Spec(NamedTuple):
 
 
 @cache
-def _setting(model: "type[Generator]", header: str) -> tuple[str, int]:
+def _setting(model: Any, header: str) -> tuple[str, int]:
     for pattern, name in model.HEADERS.items():
         if found := re.fullmatch(pattern.replace("#", r"(\d?)"), header):
             return name, int(next(filter(None, found.groups()), 1))
@@ -125,7 +125,8 @@ class Generator(SimulatedInstrument):
             self._commit()
         if call := find_command(self, f"{header} {argument}".strip()):
             return call()
-        name, n = _setting(type(self), header.removesuffix("?"))
+        model: Any = type(self)
+        name, n = _setting(model, header.removesuffix("?"))
         if n not in self.channels:
             raise CommandRefused(syntax.SUFFIX_OUT_OF_RANGE)
         channel = self._pending.get(n, self.channels[n])
@@ -217,7 +218,7 @@ class Generator(SimulatedInstrument):
         for n, channel in channels.items():
             if terminal := self.hookup.terminals.get(n):
                 level = channel.on_cable(actual_ohm, self.WIDTH_AT_HALF_HEIGHT)
-                self.circuit.drive(terminal, (id(self), n), level)
+                self.circuit.drive(terminal, (self, n), level)
 
     def queue_error(self, code: int) -> None:
         if len(self.errors) < self.QUEUE_LENGTH:

@@ -109,7 +109,8 @@ def test_whatever_passes_the_check_is_reached_through_legal_states(model, train)
     """The simulator queues an error for any illegal state, and the driver raises on it."""
     bench = rig(model)
     spans = [astuple(step)[:2] if isinstance(step, Pulse) else (step, step) for step in train]
-    window = min(low for low, _ in spans) - 0.011, max(high for _, high in spans) + 0.011
+    lowest, highest = min(low for low, _ in spans), max(high for _, high in spans)
+    window = round(lowest - 0.011, 5), round(highest + 0.011, 5)
     for step in train:
         if not isinstance(step, Pulse):
             if bench.driver.has_dc_mode():
