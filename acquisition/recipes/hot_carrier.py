@@ -14,7 +14,7 @@ from acquisition.contact import contact_check
 from acquisition.errors import ContactError, DeadDeviceError, InputError, SafetyError
 from acquisition.planner import Planner
 from acquisition.recipe import Finished, Recipe, Step, TableSpec, status_of
-from acquisition.recipes import pumping
+from acquisition.recipes import dciv, pumping
 from acquisition.recipes.gate_dc import GateDc
 from acquisition.recipes.gate_sweep import staircase_v
 from acquisition.recipes.pulsed_gate import Pumping
@@ -22,7 +22,7 @@ from acquisition.run import Run
 from analysis.contract import Column
 from analysis.errors import AnalysisError
 from analysis.physics.device import Device
-from analysis.physics.quantities import Amperes, Seconds, Volts
+from analysis.physics.quantities import Amperes, Seconds, Several, Volts
 from analysis.transfer.curve import threshold
 from instruments.roles.base import Status
 from instruments.roles.source_measure import Bias, CurrentRange, Levels, Sweep
@@ -58,6 +58,11 @@ STRESS = TableSpec(
     x="stress_time",
     y="i_d",
 )
+DCIV = replace(
+    dciv.TABLE,
+    columns=(replace(_STRESS_TIME, meaning="stress planned so far"), *dciv.TABLE.columns),
+    by=("stress_time", *dciv.TABLE.by),
+)
 _COLLAPSE = 0.02
 """Hot carriers take tens of per cent off the current. A fall to this share is a lost needle."""
 
@@ -71,7 +76,7 @@ class HotCarrierSettings(pumping.PumpingSettings):
     """Total stress before the first measurement after the fresh one."""
     stress_stop: Seconds = Field(1e5, gt=0)
     """Total stress before the last."""
-    steps_per_decade: int = Field(2, ge=1, le=20)
+    steps_per_decade: int = Field(1, ge=1, le=20)
     """Measurements in each decade of stress time."""
     watch_every: Seconds = Field(100.0, ge=1)
     """Under stress, read the currents and look for a fault so often."""
@@ -87,6 +92,14 @@ class HotCarrierSettings(pumping.PumpingSettings):
     """Its step."""
     v_d: Volts = 0.1
     """Its drain voltage, in the linear region. It takes the sign of the channel."""
+    dciv_v_pn: Several[Volts] = ()
+    """Forward biases for an R-DCIV sweep at each stress time. By default there is none."""
+    v_gb_start: Volts = -3.0
+    """First voltage of the gate against the body in R-DCIV. The extensions peak below flat band."""
+    v_gb_stop: Volts = 0.4
+    """The last."""
+    v_gb_step: Volts = 0.02
+    """The step."""
     drain_compliance: Amperes = Field(1e-2, gt=0)
     """Highest current into drain, source or body, under stress and in I_d-V_g."""
     gate_compliance: Amperes = Field(1e-6, gt=0)
@@ -224,27 +237,41 @@ def _contact_check(experiment: _Experiment, planner: Planner) -> list[Step]:
     return contact_check(experiment.settings, planner, conducting)
 
 
+def _dciv_steps(
+    settings: HotCarrierSettings, device: Device, planner: Planner, total_s: float
+) -> list[Step]:
+    if not settings.dciv_v_pn:
+        return []
+    shared = dciv.DcivSettings.model_fields.keys() & HotCarrierSettings.model_fields.keys()
+    own = dciv.DcivSettings(
+        v_pn=settings.dciv_v_pn, **{name: getattr(settings, name) for name in shared}
+    )
+    return dciv.dciv_steps(own, device, planner, stress_time=total_s)
+
+
 def plan(settings: HotCarrierSettings, device: Device, planner: Planner) -> list[Step]:
     experiment = _experiment(settings, device, planner)
     sweeps = pumping.plan_sweeps(settings, device, planner)
     transfer_s = experiment.gate.plan_sweep(planner, experiment.transfer)
 
-    def measurements(when: str) -> list[Step]:
+    def measurements(total_s: float) -> list[Step]:
+        when = f"after {total_s:.3g} s" if total_s else "fresh"
         points = experiment.transfer.points
         steps = [Step(f"{when}: I_d-V_g", transfer_s, points, experiment.measure_transfer)]
         for sweep in sweeps:
             step = sweep.step(f"{when}: varying {sweep.points[0][0]} level")
             steps.append(replace(step, do=partial(experiment.measure_pumping, sweep)))
-        return steps
+        recombination = _dciv_steps(settings, device, planner, total_s)
+        return steps + [replace(step, name=f"{when}: {step.name}") for step in recombination]
 
-    steps = _contact_check(experiment, planner) + measurements("fresh")
+    steps = _contact_check(experiment, planner) + measurements(0.0)
     for before_s, total_s in pairwise([0.0, *settings.totals_s()]):
         seconds = total_s - before_s
         stress = partial(experiment.stress_unless_done, seconds)
         readings = math.ceil(seconds / settings.watch_every)
         steps.append(Step(f"stress to {total_s:.3g} s", seconds, readings, stress))
-        steps += measurements(f"after {total_s:.3g} s")
+        steps += measurements(total_s)
     return steps
 
 
-RECIPE = Recipe(plan, HotCarrierSettings, (PUMPING, TRANSFER, STRESS))
+RECIPE = Recipe(plan, HotCarrierSettings, (PUMPING, TRANSFER, STRESS, DCIV))

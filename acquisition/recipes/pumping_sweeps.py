@@ -34,15 +34,15 @@ TABLE = TableSpec(
 class PumpingSweepsSettings(PulseSettings):
     sweeps: Several[Kind] = Field(("base",), min_length=1)
     """Any of base, frequency, rise and fall."""
-    amplitude: Volts = Field(4.0, gt=0)
+    amplitude: Volts = Field(5.0, gt=0)
     """From the low level to the high one, in every sweep. Well above |V_th - V_fb|."""
-    v_gl_start: Volts = -5.0
+    v_gl_start: Volts = -5.5
     """First base level, at which the pulse stays below threshold."""
-    v_gl_stop: Volts = 1.0
+    v_gl_stop: Volts = 0.5
     """Last base level, above flat band."""
     v_gl_step: Volts = 0.05
     """Step of the base level."""
-    v_gl: Volts = -2.5
+    v_gl: Volts = -4.0
     """The base level of the other sweeps, on the plateau."""
     frequency_start: Hertz = Field(1e5, gt=0)
     """First frequency of the frequency sweep."""

@@ -17,8 +17,8 @@ from analysis.hot_carrier.transfers import (
 from analysis.physics.device import Device
 from analysis.physics.quantities import Seconds, Several, SquareCentimetres
 from analysis.pumping.channel import Channel, Damage
-from analysis.pumping.geometric import geometric_warning
 from analysis.pumping.curves import Measurement
+from analysis.pumping.geometric import geometric_warning
 from analysis.pumping.method import COLUMNS, DEVICE_KEYS, NEEDS, ProfileSettings, measurements, read
 from analysis.pumping.summary import (
     check_order,
@@ -29,7 +29,8 @@ from analysis.pumping.summary import (
     settled_charge,
 )
 from analysis.result import Result, Value
-from analysis.tables import Table, Tables, row_count, stack
+from analysis.sweeps import robust_rms
+from analysis.tables import Table, Tables, groups, row_count, select, stack
 
 _UNITS = {"delta_v_th": "V", "i_d_loss": "%", "g_m_loss": "%"} | dict.fromkeys(
     ("n_it_mean", "n_it_mean_fit", "n_it_peak", "n_it_channel", "n_ot_mean"), "cm^-2"
@@ -129,6 +130,25 @@ def _describe_transfers(
         result.withheld["prediction_error"] = str(error)
 
 
+def _describe_recombination(table: Table, result: Result) -> None:
+    """Follow the R-DCIV peak at the highest forward bias, which grows with the mid-gap traps."""
+    table = select(table, (table["v_pn"] == table["v_pn"].max()) & np.isfinite(table["i_b"]))
+    curves = {name: table[name] for name in ("stress_time", "v_gb")} | {"i_b": np.abs(table["i_b"])}
+    parts = list(groups(curves, "stress_time"))
+    times_s = np.array([part["stress_time"][0] for part in parts])
+    peaks_a = np.array([np.ptp(part["i_b"]) for part in parts])
+    result.tables |= {"dciv": curves, "dciv_peaks": {"stress_time": times_s, "i_b_peak": peaks_a}}
+    result.units |= {"v_gb": "V", "i_b": "A", "i_b_peak": "A"}
+    noise_a = np.array([robust_rms(np.diff(part["i_b"], 4)) / np.sqrt(70) for part in parts])
+    try:
+        law = power_law(times_s, peaks_a - peaks_a[times_s == 0].sum(), noise_a)
+    except AnalysisError as error:
+        result.withheld["dciv_exponent"] = str(error)
+    else:
+        meaning = "n in: the added R-DCIV peak grows as t^n"
+        result.values["dciv_exponent"] = Value(law.exponent, law.exponent_sigma, "", meaning)
+
+
 def run(tables: Tables, device: Device, settings: HotCarrierSettings) -> Result:
     warnings: list[str] = []
     table = tables.get("pumping", {})
@@ -158,6 +178,8 @@ def run(tables: Tables, device: Device, settings: HotCarrierSettings) -> Result:
     result.tables["methods"] = methods_table(channel, damage, result)
     _describe_growth(stack(rows), noise_cm2, result)
     _describe_transfers(tables.get("transfer", {}), channel, later[-1][0], settings, result)
+    if row_count(tables.get("dciv", {})):
+        _describe_recombination(tables["dciv"], result)
     describe_fresh(channel, result)
     for name, parts in (("profiles", profiles), ("curves", curves)):
         result.tables[name] = stack(

@@ -32,7 +32,7 @@ class Transfer:
 
 
 def read_transfers(table: Table, polarity: int, warnings: list[str]) -> list[Transfer]:
-    """Return the curves in order of stress time, or none unless there is a fresh one and another."""
+    """Return the curves in order of stress time, if there is a fresh one and another."""
     names = ("stress_time", "v_g", "i_d")
     if any(name not in table or table[name].dtype.kind not in "fi" for name in names):
         raise AnalysisError(

@@ -165,7 +165,7 @@ class CrossSection:
         return states
 
     def influence(self, state: State, nodes: NDArray[np.intp]) -> Floats:
-        """Return how far the surface potential at `nodes` rises per charge (1/cm) at x and depth."""
+        """Return the rise of the surface potential at `nodes` per charge (1/cm) at x and depth."""
         probes = np.zeros((len(nodes), *self.shape))
         probes[np.arange(len(nodes)), nodes, self.surface] = 1
         answer = dpbtrs(state.factor, probes.reshape(len(nodes), -1).T, lower=1)[0]

@@ -113,7 +113,7 @@ class Channel:
         return np.asarray(inside_cm if side == "source" else self.length_cm - inside_cm)
 
     def position_sigma_cm(self, x_cm: Floats | float) -> Floats:
-        """Return what the pumped length, anchored at mid-channel, and the gate length leave open."""
+        """Return what the gate length and the pumped length, held at mid-channel, leave open."""
         stretch_cm = self.length_sigma * np.abs(x_cm - self.length_cm / 2)
         return np.hypot(stretch_cm, self.device.length_sigma * x_cm / self.length_cm)
 

@@ -11,8 +11,8 @@ from analysis.errors import AnalysisError
 from analysis.physics.device import Device
 from analysis.physics.quantities import Settings
 from analysis.pumping.channel import Channel
-from analysis.pumping.geometric import geometric_warning
 from analysis.pumping.curves import Measurement, read_measurement
+from analysis.pumping.geometric import geometric_warning
 from analysis.pumping.summary import (
     UNITS,
     check_order,

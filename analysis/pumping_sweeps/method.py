@@ -96,7 +96,9 @@ def _oxide_share(device: Device) -> float:
 def _area_sigma(device: Device) -> float:
     sides = [(device.width_sigma, device.width), (device.length_sigma, device.length)]
     known = [(device.area_sigma, device.area)] if device.area else sides
-    return math.hypot(_LOOSE_ENDS * _oxide_share(device), *(sigma / (size or 1) for sigma, size in known))
+    return math.hypot(
+        _LOOSE_ENDS * _oxide_share(device), *(sigma / (size or 1) for sigma, size in known)
+    )
 
 
 def _cross_section(

@@ -105,6 +105,21 @@ def _prediction(result: Result) -> list[Figure]:
     ]
 
 
+def _recombination(result: Result) -> list[Figure]:
+    if "dciv" not in result.tables:
+        return []
+    return [
+        Figure(
+            "R-DCIV after each stress",
+            Axis("V_gb", "V"),
+            Axis("I_b", "A", log=True),
+            _by_time(result.tables["dciv"], "v_gb", "i_b"),
+            "Traps along the channel give the sharp peak. Those over the drain's extension peak "
+            "further into accumulation.",
+        )
+    ]
+
+
 def figures(result: Result, tables: Tables) -> list[Figure]:
     curves = result.tables["curves"]
     side = "drain" if "drain" in curves["terminal"] else "source"
@@ -128,4 +143,5 @@ def figures(result: Result, tables: Tables) -> list[Figure]:
         pumped,
         pumping.fit_figure(select(curves, curves["stress_time"] == curves["stress_time"].max())),
         pumping.fresh_figure(result),
+        *_recombination(result),
     ]

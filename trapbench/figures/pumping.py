@@ -85,7 +85,7 @@ def fit_figure(curves: Table) -> Figure:
         LEVEL,
         Axis("I_cp", "pA"),
         series,
-        "Currents less leakage and less the slope of the plateau. Residuals should look like noise.",
+        "Currents less leakage and less the slope of the plateau. Residuals should be noise.",
         residuals=(Axis("Residual", "pA"), residuals),
     )
 

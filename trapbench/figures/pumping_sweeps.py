@@ -56,7 +56,8 @@ def _emission(points: Table) -> Figure:
         series.append(Series(time_s, part["n_cp"], name, "points", colour))
         left = 100 * (part["n_cp"] / part["n_cp_fit"] - 1)
         residuals.append(Series(time_s, left, "", "points", colour))
-    line = select(points, np.argsort(points["t_emission"]))
+    line = select(points, np.isfinite(points["n_cp_fit"]))
+    line = select(line, np.argsort(line["t_emission"]))
     return Figure(
         "Charge against emission time",
         Axis("Emission time, geometric mean of both edges", "s", log=True),
