@@ -88,7 +88,7 @@ def _write_tables(session: Session, path: Path) -> list[Path]:
     tables = {name: dict(columns) for name, (columns, _) in found.items()}
     units = {name: units for name, (_, units) in found.items()}
     given = {key: text for key, text in metadata.items() if text}
-    return export_tables(path, tables, units, _summary(session), given)
+    return export_tables(path, tables, units, _summary(session), given, raw=list(session.raw))
 
 
 def _write_json(session: Session, path: Path) -> list[Path]:

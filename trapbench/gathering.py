@@ -37,19 +37,14 @@ def _says_simulated(file: ImportedFile) -> bool:
 def raw_tables_of(file: ImportedFile) -> tuple[dict[str, RawTable], bool]:
     names = unique_names(record.name for record in file.records)
     tables = {
-        name: RawTable(
-            r.columns, r.units, {"constants": r.constants, "metadata": r.metadata, "units": r.units}
-        )
+        name: RawTable(r.columns, r.units, r.about())
         for name, r in zip(names, file.records, strict=True)
     }
     return tables, _says_simulated(file)
 
 
 def _as_file(session: SessionFile) -> ImportedFile:
-    records = [
-        Record(name, dict(t.columns), t.about["units"], t.about["constants"], t.about["metadata"])
-        for name, t in session.raw.items()
-    ]
+    records = [Record.restored(name, dict(t.columns), t.about) for name, t in session.raw.items()]
     warnings, notes = caveats(session)
     return ImportedFile(Path(session.name), session.header["file_format"], records, notes, warnings)
 

@@ -10,7 +10,8 @@ from acquisition.importers.record import ImportedFile, Record, Row
 from acquisition.importers.splitting import BLANKS, COMMENT, split
 
 _STATEMENT = re.compile(
-    r"([^\W\d][^=:,;\t]{0,60}?)\s*([=:])\s*([-+−]?[.\d](?:[^\s,;]|,(?=\d))*)(?: ?([^\s,;=:]+)(?=$|[\s,;])(?!\s*[=:]))?"
+    r"([^\W\d][^=:,;\t]{0,60}?)\s*([=:])\s*([-+−]?[.\d](?:[^\s,;]|,(?=\d))*)"
+    r"(?: ?([^\s,;=:]+)(?=$|[\s,;])(?!\s*[=:]))?"
 )
 
 
@@ -135,7 +136,9 @@ def statements(rows: Sequence[Row], separator: str) -> dict[str, tuple[float, st
             unit = "degC" if unit == "C" else unit
             found = _stated(name, f"{value} {unit}")
             if not found and (not unit or sign == "="):
-                found = _stated(name, value.rstrip(")"))
+                found = _stated(
+                    f"{name} [{unit}]" if looks_like_unit(unit) else name, value.rstrip(")")
+                )
             stated.append(found)
             if found and " " in found[0] and re.fullmatch(r"[VfFk]\w{0,3}", found[0].split()[-1]):
                 stated.append((found[0].split()[-1], *found[1:]))  # "Sweep at Vd = 1 V"

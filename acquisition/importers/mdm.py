@@ -138,6 +138,12 @@ def read(file: ImportedFile, lines: Sequence[tuple[int, str]]) -> None:
             file.warn(line, "this line lies outside every block, and is left out.")
     if block is not None or not file.records:
         raise file.error(last, "the file is cut off before END_DB. Copy or export it again.")
+    _finish(file, header, lines, last)
+
+
+def _finish(
+    file: ImportedFile, header: _Header, lines: Sequence[tuple[int, str]], last: int
+) -> None:
     blocks = math.prod(count for order, count in header.points.items() if order > 1)
     if len(file.records) < blocks:
         file.warn(last, f"it may be cut off: it holds {len(file.records)} of {blocks} blocks.")

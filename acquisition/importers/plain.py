@@ -134,8 +134,8 @@ def _explain_missing_names(file: ImportedFile, block: _Block, separator: str) ->
     if separator == "," and 1 < count < block.width and pointless:
         raise file.error(
             block.rows[0][0],
-            f"the rows have {block.width} cells for {count} names: commas seem to be both separator "
-            "and decimal mark. Save the table with semicolons or tabs.",
+            f"the rows have {block.width} cells for {count} names: commas seem to be both "
+            "separator and decimal mark. Save the table with semicolons or tabs.",
         )
     if count > 1:
         file.warn(

@@ -31,8 +31,8 @@ def _bytes_of(file: ImportedFile) -> bytes:
         if status.st_size > SIZE_LIMIT:
             raise file.error(
                 None,
-                f"its {status.st_size / 1e9:.1f} GB are above the limit of {SIZE_LIMIT / 1e9:g} GB. "
-                "Split the file.",
+                f"its {status.st_size / 1e9:.1f} GB are above the limit of "
+                f"{SIZE_LIMIT / 1e9:g} GB. Split the file.",
             )
         with file.path.open("rb") as stream:
             head = stream.read(32)

@@ -1,8 +1,9 @@
 """What a user's file holds, in the file's own words."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,6 +45,15 @@ class Record:
     """By column: why its name may mislead."""
     derived: bool = False
     """A table of results, which no analysis should take for a measurement."""
+
+    def about(self) -> dict[str, Any]:
+        """Return all but the name and the columns, as JSON can hold it."""
+        kept = {key: value for key, value in vars(self).items() if key not in ("name", "columns")}
+        return kept | {"rebuilt": sorted(self.rebuilt)}
+
+    @classmethod
+    def restored(cls, name: str, columns: Table, about: Mapping[str, Any]) -> "Record":
+        return cls(name, columns, **{**about, "rebuilt": set(about.get("rebuilt", ()))})
 
     def rebuild(self, name: str, values: ArrayLike, unit: str) -> None:
         """Add a column that the header describes, unless the table holds it already."""

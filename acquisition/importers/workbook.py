@@ -108,9 +108,8 @@ def _read_export(file: ImportedFile, sheets: dict[str, list[Row]]) -> None:
 def _read_sheet(file: ImportedFile, name: str, rows: list[Row], *, keithleys: bool) -> list[Record]:
     if easyexpert.holds_records(rows):
         return easyexpert.read_rows(file, rows, "\t")
-    if keithleys and len(rows) > 1 and "n" not in map(kind, rows[0][1]) and all(rows[0][1][:2]):
-        if any("n" in map(kind, cells) for _, cells in rows[1:2]):
-            return [_under_first_row(file, name, rows)]
+    if keithleys and ["n" in map(kind, cells) for _, cells in rows[:2]] == [False, True]:
+        return [_under_first_row(file, name, rows)]
     return read_tables(file, rows, "\t", title=name)[0]
 
 
