@@ -113,7 +113,8 @@ class CapacitanceUnit(Output):
     def _standard(self, kind: int, frequency_hz: Floats) -> Complexes:
         if kind not in self.corrections:
             return np.zeros(len(frequency_hz), complex)
-        return np.interp(frequency_hz, sorted(self.correction_hz), self.standards[kind])
+        between = np.interp(frequency_hz, sorted(self.correction_hz), self.standards[kind])
+        return between.astype(np.complex128)
 
     def measure(self, volts: Floats, frequency_hz: Floats, cycles: float) -> Complexes:
         short_ohm, open_s = self._standard(SHORT, frequency_hz), self._standard(OPEN, frequency_hz)

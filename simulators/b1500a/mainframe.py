@@ -1,4 +1,4 @@
-"""Lines, the two output buffers, the error queue, and the commands of the frame itself."""
+"""Lines, the two output buffers, and the error queue."""
 
 import inspect
 from collections import deque
@@ -14,10 +14,8 @@ from simulators.b1500a.syntax import (
     BAD_COUNT,
     BUFFER_FULL,
     EMPTY_SLOT,
-    ERROR_TEXTS,
     FORMATS,
     LINE_TOO_LONG,
-    SWITCH_OFF,
     UNKNOWN_COMMAND,
     WRONG_MODULE,
     Column,
@@ -27,14 +25,13 @@ from simulators.b1500a.syntax import (
     split_command,
 )
 from simulators.dispatch import CommandRefused, command, find_command
-from simulators.instrument import SERIAL_NUMBER, Hookup, SimulatedInstrument
+from simulators.instrument import Hookup, SimulatedInstrument
 
 DATA_READY, INTERLOCK_OPEN, READY, ERROR = 1, 8, 16, 32
 _END = "\r\n"
 _LONGEST_LINE = 254
 _QUEUE_DEPTH = 30
-_SLOTS = 10
-_MEASUREMENT_MODES = (1, 2, 10, 13, 16, 17, 18, 22)
+SLOTS = 10
 _SOCKET_PATIENCE_S = 0.25
 """GPIB sends data only when they are read, so a query's reply can overtake them. A socket cannot
 tell when its client reads, so it gives a query this long to arrive."""
@@ -56,7 +53,7 @@ class Mainframe(SimulatedInstrument):
     def __init__(self, hookup: Hookup, options: B1500AOptions) -> None:
         super().__init__(hookup, options)
         self.options = options
-        self.models = {slot: model for slot, model in enumerate(options.modules, 1) if model}
+        self.models: dict[int, str] = {n: name for n, name in enumerate(options.modules, 1) if name}
         self.outputs: dict[int, Output] = {}
         self.measurement: Measurement | None = None
         self.refusals: list[tuple[str, int]] = []
@@ -65,6 +62,7 @@ class Mainframe(SimulatedInstrument):
         self.interlock_threshold_v = options.interlock_threshold
         self._waiting: deque[str] = deque()
         self._unfinished_line = ""
+        self._data: str = ""
         self.fit_modules()
         self.restore_defaults()
 
@@ -208,13 +206,13 @@ class Mainframe(SimulatedInstrument):
         data, self._data = self._data[:count], self._data[count:]
         return data
 
-    def _status(self) -> int:
+    def status(self) -> int:
         waiting = DATA_READY * bool(self._data or self.replies)
         idle = READY * (not self.busy)
         return waiting | idle | INTERLOCK_OPEN * self.interlock_open | ERROR * self._error_bit
 
     def serial_poll(self) -> int:
-        status, self._error_bit = self._status(), False
+        status, self._error_bit = self.status(), False
         return status
 
     def device_clear(self) -> None:
@@ -223,8 +221,8 @@ class Mainframe(SimulatedInstrument):
 
     def output(self, channel: float) -> Output:
         number = one_of(channel, range(1, 1003), BAD_CHANNEL)
-        slot, second = divmod(number, 100) if number > _SLOTS else (number, 1)
-        require(1 <= slot <= _SLOTS and second in (1, 2), BAD_CHANNEL)
+        slot, second = divmod(number, 100) if number > SLOTS else (number, 1)
+        require(1 <= slot <= SLOTS and second in (1, 2), BAD_CHANNEL)
         require(slot in self.models, EMPTY_SLOT)
         found = self.outputs.get(100 * slot + second) or (second == 1 and self.outputs.get(slot))
         if not found:
@@ -237,94 +235,19 @@ class Mainframe(SimulatedInstrument):
     def check_level(self, volts: float) -> None:
         require(not self.interlock_open or abs(volts) <= self.interlock_threshold_v, 202)
 
-    @command(r"\*IDN\?")
-    def identity(self) -> str:
-        return f"Agilent Technologies,B1500A,{SERIAL_NUMBER},A.06.02.2023.0401"
-
     @command(r"\*RST", always=True)
     def reset(self) -> None:
         later = list(self._waiting)
         self.restore_defaults()
         self._waiting.extend(later)
 
-    @command(r"UNT\?")
-    def list_modules(self, with_frame: float = 0) -> str:
-        entries = [f"{self.models.get(slot, 0)},0" for slot in range(1, _SLOTS + 1)]
-        return ";".join(["B1500A,0"] * one_of(with_frame, (0, 1)) + entries)
-
-    @command(r"\*OPC\?")
-    def complete(self) -> str:
-        return "1"
-
-    @command(r"\*STB\?")
-    def status_byte(self) -> str:
-        return str(self._status())
-
-    @command(r"ERRX\?")
-    def next_error(self, code_only: float = 0) -> str:
-        one_of(code_only, (0, 1))
-        code = self.errors.popleft() if self.errors else 0
-        return f"{code:+d}" if code_only else f'{code:+d},"{ERROR_TEXTS[code]}"'
-
-    @command(r"ERR\?")
-    def old_errors(self, one_only: float = 0) -> str:
-        count = 1 if one_of(one_only, (0, 1)) else 4
-        codes = [*(min(code, 999) for code in self.errors), 0, 0, 0, 0][:count]
-        self.errors.clear()
-        return ",".join(map(str, codes))
-
-    @command(r"EMG\?")
-    def error_text(self, code: float) -> str:
-        return ERROR_TEXTS[one_of(code, ERROR_TEXTS)]
-
-    @command("AB", always=True)
-    def abort_nothing(self) -> None:
-        """`receive` deals with an abort that finds a measurement running."""
-
     @command("BC", always=True)
     def clear_buffers(self) -> None:
         self.replies.clear()
         self._data, self._value_width, self._push_at_s = "", 16, 0.0
-
-    @command(r"NUB\?")
-    def count_values(self) -> str:
-        return str(self.values_waiting())
 
     @command("FMT")
     def set_format(self, data_format: float, source_data: float = 0) -> None:
         chosen = one_of(data_format, FORMATS), one_of(source_data, range(11))
         self.data_format, self.source_data = chosen
         self._data = ""
-
-    @command("TSC")
-    def set_stamps(self, on: float) -> None:
-        self.stamps = bool(one_of(on, (0, 1)))
-
-    @command("TSR")
-    def reset_timer(self) -> None:
-        self.timer_zero_s = self.clock.now()
-
-    @command("INTLKVTH")
-    def set_interlock_threshold(self, volts: float) -> None:
-        self.interlock_threshold_v = one_of(volts, (0, 42))
-
-    @command(r"INTLKVTH\?")
-    def interlock_threshold(self) -> str:
-        return f"{self.interlock_threshold_v:g}"
-
-    @command("MM")
-    def set_mode(self, mode: float, *channels: float) -> None:
-        chosen = one_of(mode, _MEASUREMENT_MODES)
-        measured = [self.output(channel).channel for channel in channels]
-        require(len(set(measured)) == len(measured) <= _SLOTS and (measured or chosen == 13), 122)
-        self.mode, self.measured = chosen, measured
-
-    @command("XE")
-    def trigger(self) -> None:
-        require(self.mode, 214)
-        require(all(self.outputs[channel].on for channel in self.measured), SWITCH_OFF)
-        self.measurement = self.begin(self.mode)
-
-    def begin(self, mode: int) -> Measurement:
-        """Work out a measurement. Each kind of module handles its own modes."""
-        raise CommandRefused(WRONG_MODULE)

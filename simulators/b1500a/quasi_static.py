@@ -138,7 +138,7 @@ class QuasiStatic(Smus):
             swept = {terminal: across_v.ravel()}
             sign = {"gate": 1, "body": -1}.get(terminal, 0)
             charge_c = charge_c + sign * self.circuit.gate_charge(swept).reshape(3, -1)
-            leakage_a = self.circuit.currents(swept).get(terminal, leakage_a).reshape(3, -1)
+            leakage_a += self.circuit.currents(swept).get(terminal, leakage_a).reshape(3, -1)
         seconds = self.charge_cycles / self.options.mains_frequency
         mean_a = (charge_c[2] - charge_c[0]) / seconds + np.array([1, 4, 1]) @ leakage_a / 6
         (moving_a, statuses), (before_a, _), (after_a, leakage_statuses) = (

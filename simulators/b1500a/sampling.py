@@ -159,7 +159,7 @@ class Sampling(Smus):
         count, interval_s = self.timing.samples, self.timing.interval_s
         stride = math.ceil(busy_s / interval_s - 1e-9) or 1
         if self.sampling_mode == 1:
-            return 1.0 + stride * np.arange(count)
+            return 1 + stride * np.arange(count, dtype=np.float64)
         per_decade = _PER_DECADE[self.sampling_mode]
         require(count <= 1 + 11 * per_decade)
         even = np.rint(10 ** (np.arange(count + 3 * per_decade) / per_decade))

@@ -33,8 +33,8 @@ class B1500ASimulator(Learn, QuasiStatic):
         """Up to the threshold, the instrument works on with the interlock open."""
         self.catch_up()
         self.interlock_open = True
-        units = [*self.smus.values(), *filter(None, [self.cmu])]
-        if any(abs(unit.volts) > self.interlock_threshold_v for unit in units):
+        levels_v = [unit.volts for unit in self.smus.values()] + [self.cmu.volts if self.cmu else 0]
+        if max(map(abs, levels_v)) > self.interlock_threshold_v:
             self.restore_defaults()
             self.report(_INTERLOCK_OPENED)
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from simulators.b1500a.mainframe import Mainframe
 from simulators.b1500a.measurement import Measurement
 from simulators.b1500a.modules import SMU_MODELS, SourceMonitor
 from simulators.b1500a.syntax import (
@@ -16,6 +15,7 @@ from simulators.b1500a.syntax import (
     require,
     within,
 )
+from simulators.b1500a.system import System
 from simulators.devices.base import Floats
 from simulators.dispatch import CommandRefused, command
 
@@ -24,7 +24,7 @@ _SAMPLE_S = (8e-6, 80e-6)
 _SEARCH_POINTS = 2001
 
 
-class Smus(Mainframe):
+class Smus(System):
     def fit_modules(self) -> None:
         super().fit_modules()
         self.smus = {

@@ -1,6 +1,7 @@
 """A MOS capacitor whose traps follow a signal only as fast as they capture carriers."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Annotated, Literal
 
 import numpy as np
@@ -73,6 +74,7 @@ class _Stack:
     """The electrostatics at one temperature."""
 
     def __init__(self, device: Device, truth: MoscapTruth, temperature_k: float) -> None:
+        self._solved = lru_cache(maxsize=16)(self._solve)
         self.temperature_k, self._truth, self._polarity = temperature_k, truth, device.polarity
         self.c_ox_f_cm2 = OXIDE_PERMITTIVITY_F_CM / (truth.t_ox or device.number("t_ox"))
         doping_cm3 = truth.doping or device.number("doping")
@@ -101,9 +103,14 @@ class _Stack:
         charge_c_cm2 = self._all_filled_c_cm2 + (1 - filled) @ self._traps_c_cm2
         return charge_c_cm2, (filled * (1 - filled)) @ self._traps_c_cm2 / self._thermal_v
 
+    def _solve(self, gate_v: tuple[float, ...]) -> Floats:
+        drive_v = np.array(gate_v) - self._flat_band_v
+        return solve_bending_v(self.body, drive_v, self.c_ox_f_cm2, self._trapped)
+
     def bending_v(self, gate_v: Floats) -> Floats:
-        distinct_v, which = np.unique(gate_v - self._flat_band_v, return_inverse=True)
-        return solve_bending_v(self.body, distinct_v, self.c_ox_f_cm2, self._trapped)[which]
+        """Sweeps at other frequencies, and sweeps back, visit the same levels."""
+        distinct_v, which = np.unique(gate_v, return_inverse=True)
+        return self._solved(tuple(distinct_v.tolist()))[which]
 
     def gate_charge_c_cm2(self, gate_v: Floats) -> Floats:
         return self.c_ox_f_cm2 * (gate_v - self._flat_band_v - self.bending_v(gate_v))
@@ -125,6 +132,9 @@ class _Stack:
         return 1 / (1 / self.c_ox_f_cm2 + 1 / (self.body.c_hf_f_cm2(bending_v) + traps))
 
 
+_stack_of = lru_cache(maxsize=8)(_Stack)
+
+
 class MosCapacitor(SimulatedDevice):
     terminals = ("gate", "body")
     Truth = MoscapTruth
@@ -135,13 +145,11 @@ class MosCapacitor(SimulatedDevice):
         implied = ("t_ox", "doping", "gate_offset")
         device.require("body", "area", *(key for key in implied if getattr(truth, key) is None))
         self._area_cm2 = device.number("area")
-        self._built: _Stack | None = None
+        _stack_of(device, truth, self.temperature_k)  # Refuses now what the model cannot cover.
 
     @property
     def _stack(self) -> _Stack:
-        if self._built is None or self._built.temperature_k != self.temperature_k:
-            self._built = _Stack(self.device, self.truth, self.temperature_k)
-        return self._built
+        return _stack_of(self.device, self.truth, self.temperature_k)
 
     def _tunnelling(self, shape: Callable[[Floats], Floats], volts: Voltages) -> Floats:
         exponent = (volts["gate"] - volts["body"]) / _TUNNELLING_V

@@ -40,10 +40,10 @@ def _part_commands(channel: int, sweep: AdmittanceSweep, part: Part, hold_s: flo
     waits = f"{hold_s:.2f},{sweep.delay_s:.4f}"
     if len(sweep.frequencies_hz) > 1:
         span = ",".join(map(number, sweep.frequencies_hz[part.rows][[0, -1]]))
-        staircase = f"WFC {channel},2,{span},{part.count}"
+        staircase = f"WFC {channel},2,{span},{part.points}"
         return ["WMFC 1,1", f"WTFC {waits}", staircase, f"MM 22,{channel}"]
     span = ",".join(map(volts_text, sweep.volts[part.rows][[0, -1]]))
-    staircase = f"WDCV {channel},1,{span},{part.count}"
+    staircase = f"WDCV {channel},1,{span},{part.points}"
     # The bias stays at the stop, from where a sweep back can go on.
     return ["WMDCV 1,2", f"WTDCV {waits}", staircase, f"MM 18,{channel}"]
 

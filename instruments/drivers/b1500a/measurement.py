@@ -25,14 +25,14 @@ class Part(NamedTuple):
     is_last: bool
 
     @property
-    def count(self) -> int:
+    def points(self) -> int:
         return self.rows.stop - self.rows.start
 
 
 def even_parts(levels: Floats, most_points: int, tolerance: float = 1e-8) -> list[Part]:
     """Cut lists, one in each row, into stretches over which each has a constant step.
 
-    >>> [part.count for part in even_parts(np.array([[0.0, 1, 2, 2, 1, 0]]), 1001)]
+    >>> [part.points for part in even_parts(np.array([[0.0, 1, 2, 2, 1, 0]]), 1001)]
     [3, 3]
     """
     bends = np.flatnonzero((np.abs(np.diff(levels, 2)) > tolerance).any(axis=0)) + 2

@@ -121,7 +121,7 @@ class Sampler(Smus):
         # No automatic abort, which would go back to the stress level; stay at the bias after.
         commands += [*(f"AAD {n},0" for n in measured), "MSC 1,2", f"MM 10,{listed(measured)}"]
         commands += ["TSC 1", "TSR"]
-        stress_s, held_back = plan.stress_s, []
+        stress_s, held_back = plan.stress_s, list[Block[int]]()
         with self.measuring("a sampling run", stressed=list(sampling.stress_v)):
             for segment in plan.segments:
                 commands += self._segment_commands(sampling, segment, stress_s, ranges_v)

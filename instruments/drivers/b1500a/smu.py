@@ -142,7 +142,7 @@ class Smus(Measurements):
             limit = number(levels.compliance_a)
             if position == 1:
                 commands.append(f"WM 1,{post_level(part, levels.volts)}")
-                commands.append(f"WV {n},1,{span},{part.count},{limit}")
+                commands.append(f"WV {n},1,{span},{part.points},{limit}")
             elif len(sweep.swept) == 2:
                 commands.append(f"WSV {n},{span},{limit}")
             else:
