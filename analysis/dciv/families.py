@@ -76,11 +76,12 @@ class Member:
     def normalised(self) -> Floats:
         return self.biased.i_b_a / self.biased.i_b_a.max()
 
-    def deviation_percent(self, reference: "Member") -> Floats:
-        """Compare normalised currents with their peaks aligned, down to a tenth of this peak."""
+    def deviation_percent(self, reference: "Member") -> tuple[Floats, Floats]:
+        """Return V_GB - V_peak and the deviation, down to a tenth of the reference's peak."""
         own_v, other_v = (one.biased.v_gb - one.biased.peak_v for one in (self, reference))
-        other = np.exp(np.interp(own_v, other_v, np.log(reference.normalised)))
-        return np.where(self.normalised >= 0.1, 100 * (self.normalised / other - 1), np.nan)
+        top = reference.normalised >= 0.1
+        own = np.exp(np.interp(other_v[top], own_v, np.log(self.normalised)))
+        return other_v[top], 100 * (own / reference.normalised[top] - 1)
 
 
 def _case(device: Device, key: str, text: str) -> tuple[str, Case]:

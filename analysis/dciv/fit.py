@@ -71,9 +71,15 @@ class Fit:
 
 
 class Problem:
-    """Starts with weights that forgive a poor guess; `weigh` then sets those of the noise."""
+    """Starts with weights that forgive a poor guess; `weigh` then sets those of the noise.
 
-    def __init__(self, curves: list[Curve], device: Device, settings: DcivAnalysisSettings) -> None:
+    `loose` allows 10 % in the oxide, a factor of two in the doping, and a curved baseline.
+    """
+
+    def __init__(
+        self, curves: list[Curve], device: Device, settings: DcivAnalysisSettings, loose: bool
+    ) -> None:
+        self._terms = {"constant": 1, "linear": 4 if loose else 2, "cubic": 4}[settings.baseline]
         self.curves, self._settings, self._polarity = curves, settings, device.polarity
         self._offset_v = device.gate_offset or 0.0
         self._stated = np.array([device.number(key) for key in _TOLERANCES])
@@ -82,20 +88,21 @@ class Problem:
         if not device.area:
             sides = [device.number(f"{k}_sigma") / device.number(k) for k in ("width", "length")]
             self._shares[2] = math.hypot(self._shares[2], *sides)
+        if loose:
+            self._shares[:2] = np.maximum(self._shares[:2], [0.1, math.log(2)])
         uncertain = [*self._shares, settings.junction_bias_sigma]
         self.tolerances = [5 + index for index, sigma in enumerate(uncertain) if sigma]
         self.amps = np.concatenate([curve.amps for curve in curves])
         edges = np.cumsum([0, *(len(curve.amps) for curve in curves)])
         self.rows = [slice(first, after) for first, after in pairwise(edges)]
         self._set_sigma(
-            np.concatenate([np.hypot(c.noise_a, 0.02 * c.rise_a) + 0 * c.amps for c in curves])
+            np.concatenate([np.hypot(c.noise_a, 0.005 * c.rise_a) + 0 * c.amps for c in curves])
         )
 
     def _set_sigma(self, sigma_a: Floats) -> None:
         self.sigma_a, self._baselines = sigma_a, []
-        terms = 2 if self._settings.baseline == "linear" else 1
         for curve, rows in zip(self.curves, self.rows, strict=True):
-            shapes = np.vander(curve.volts, terms) / sigma_a[rows, None]
+            shapes = np.vander(curve.volts, self._terms) / sigma_a[rows, None]
             self._baselines.append(np.linalg.qr(shapes)[0])
 
     def level(self, parameters: Floats) -> Level:
@@ -103,9 +110,13 @@ class Problem:
         density = math.exp(parameters[LOG_PRODUCT]) / capture
         return Level(density, parameters[LEVEL], capture * tilt, capture / tilt)
 
+    def device_values(self, parameters: Floats) -> Floats:
+        """Return t_ox, doping, area and temperature."""
+        return self._stated * np.exp(self._shares * parameters[5:9])
+
     def model_a(self, parameters: Floats) -> Floats:
         """Return the surface current at every reading."""
-        t_ox, doping, area, kelvin = self._stated * np.exp(self._shares * parameters[5:9])
+        t_ox, doping, area, kelvin = self.device_values(parameters)
         error_v = parameters[9] * self._settings.junction_bias_sigma
         shifts_v = parameters[SPREAD] * _SLICES if parameters[SPREAD] else np.zeros(1)
         shifts_v = shifts_v[:, None] + parameters[SHIFT] - self._offset_v
@@ -137,7 +148,10 @@ class Problem:
             share = math.sqrt(max(beyond - np.mean((floor_a / inner_a[high]) ** 2), 0.0))
             above_a = np.sqrt(np.maximum(size_a**2 - np.median(inner_a[low]) ** 2, 0))
             model_a = _MODEL_ERROR * (size_a - size_a.min())
-            sigmas.append(np.sqrt(floor_a**2 + (share * above_a) ** 2 + model_a**2))
+            sigma_a = np.sqrt(floor_a**2 + (share * above_a) ** 2 + model_a**2)
+            around = np.lib.stride_tricks.sliding_window_view(np.pad(left_a[rows], 1, "edge"), 3)
+            spike = np.abs(left_a[rows] - np.median(around, axis=1)) > 8 * sigma_a
+            sigmas.append(np.where(spike, 1e3 * np.abs(left_a[rows]) + sigma_a, sigma_a))
         self._set_sigma(np.concatenate(sigmas))
 
     def _jacobian(self, parameters: Floats, free: list[int], residual: Floats) -> Floats:

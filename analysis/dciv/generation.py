@@ -51,7 +51,7 @@ def surface_generation(v_gb: ArrayLike, i_b: ArrayLike, polarity: int = 0) -> Ge
     if not curve.visible:
         raise AnalysisError(
             f"No plateau stands out of the noise: if the sweep covers depletion, the surface "
-            f"current is below {6 * curve.noise_a:.1g} A. Integrate for longer, or use a larger gate."
+            f"current is below {6 * curve.noise_a:.1g} A. Integrate for longer."
         )
     smooth_a, highest_a = curve.smooth_a, curve.smooth_a.max()
     foot_a = max(curve.ends_a) if curve.enclosed else min(curve.ends_a)

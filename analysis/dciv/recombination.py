@@ -11,6 +11,7 @@ from analysis.dciv.screening import screen
 from analysis.dciv.search import Answer, near_midgap, search
 from analysis.dciv.settings import DcivAnalysisSettings
 from analysis.errors import AnalysisError
+from analysis.physics.constants import NM_PER_CM
 from analysis.physics.device import Device
 from analysis.physics.silicon import band_gap_ev
 from analysis.result import Result, Value
@@ -39,8 +40,8 @@ def _add_level(answer: Answer, device: Device, result: Result) -> None:
         apart_ev = math.sqrt(other) * (level_ev - mirror.parameters[LEVEL])
         sigma_ev, noise_ev = math.hypot(sigma_ev, apart_ev), math.hypot(noise_ev, apart_ev)
         result.warnings.append(
-            f"The level lies {abs(level_ev):.3f} eV from mid-gap, but the trapped charge is too "
-            f"small to tell on which side: {midgap_ev + mirror.parameters[LEVEL]:.3f} eV fits "
+            f"The level lies {abs(level_ev):.3f} eV from mid-gap, but the curves cannot "
+            f"tell on which side: {midgap_ev + mirror.parameters[LEVEL]:.3f} eV fits "
             "nearly as well."
         )
     result.values["n_it"] = Value(
@@ -74,8 +75,7 @@ def _add_capture(answer: Answer, settings: DcivAnalysisSettings, result: Result)
     result.values["capture"] = Value(capture, capture * share, "cm^3/s", meaning, capture * noise)
 
 
-def _add_tables(answer: Answer, device: Device, result: Result) -> float:
-    """Add the fitted curves and their peaks. Return the worst rms residual, as a share of a peak."""
+def _add_tables(answer: Answer, device: Device, result: Result) -> None:
     problem, fit = answer.problem, answer.fit
     model_a, left_a = problem.model_a(fit.parameters), fit.residual[:-5] * problem.sigma_a
     curves, peaks = [], []
@@ -99,11 +99,38 @@ def _add_tables(answer: Answer, device: Device, result: Result) -> float:
             "v_peak": peak_v + fit.parameters[SHIFT],
             "i_peak": peak_a,
             "baseline": baseline_a.mean(),
-            "rms": 100 * np.sqrt(np.mean(left_a[rows] ** 2)) / peak_a,
+            "rms": 100 * answer.misses[number - 1],
         }
         peaks.append({name: np.array([value]) for name, value in peak.items()})
     result.tables |= {"peaks": stack(peaks), "fit": stack(curves)}
-    return float(result.tables["peaks"]["rms"].max()) / 100
+
+
+def _other_readings(answer: Answer, device: Device) -> list[str]:
+    """Say what the fit had to assume about the channel."""
+    fit, doubts = answer.fit, []
+    if SPREAD in fit.free:
+        doubts.append(
+            "The peak is broader than the trapped charge explains. The fit takes that for "
+            f"non-uniform doping, which spreads it over {2e3 * abs(fit.parameters[SPREAD]):.0f} mV "
+            "along the channel; traps that are spread in energy widen it too."
+        )
+    if answer.rival:
+        level = answer.problem.level(answer.rival.parameters)
+        doubts[-1] += (
+            f" It could equally be {level.density_cm2:.2g} traps per cm^2 with a capture "
+            f"coefficient of {math.exp(answer.rival.parameters[LOG_CAPTURE]):.2g} cm^3/s. A C-V "
+            "curve can tell the two apart."
+        )
+    t_ox, doping = answer.problem.device_values(fit.parameters)[:2]
+    if any(
+        abs(found - device.number(key)) > 4 * device.number(f"{key}_sigma") + slack * found
+        for key, found, slack in (("t_ox", t_ox, 0.02), ("doping", doping, 0.1))
+    ):
+        doubts.append(
+            "The curves do not fit the device within its tolerances. They were fitted with "
+            f"t_ox = {t_ox * NM_PER_CM:.2f} nm and doping = {doping:.2g} cm^-3. Check both."
+        )
+    return doubts
 
 
 def add_recombination(
@@ -122,20 +149,20 @@ def add_recombination(
         meaning = "shift of the curves along V_GB, as by fixed charge"
         shift_v = float(fit.parameters[SHIFT])
         result.values["gate_shift"] = Value(shift_v, sigma_v, "V", meaning, noise_v)
-    worst = _add_tables(answer, device, result)
-    if SPREAD in fit.free:
-        result.warnings.append(
-            "The peak is broader than the trapped charge explains. That could equally be "
-            "non-uniform doping or more traps with a smaller capture coefficient. The fit takes "
-            f"the first, and spreads the peak over {2e3 * abs(fit.parameters[SPREAD]):.0f} mV "
-            "along the channel. A C-V curve can tell the two apart."
+    _add_tables(answer, device, result)
+    if not device.temperature_sigma:
+        result.notes.append(
+            "The error bars take the temperature as exact. Each kelvin is worth some 4 % of the "
+            "current: give temperature_sigma in the device file."
         )
-    if fit.misfit > 3 and worst > 0.2:
+    worst = float(answer.misses.max())
+    result.warnings += _other_readings(answer, device)
+    if fit.misfit > 3 and worst > 0.25:
         raise AnalysisError(
             f"No single level follows these curves: the best misses by {100 * worst:.0f} % of a "
             "peak. Check v_pn, t_ox and doping, and leave out gate voltages where leakage rises."
         )
-    if fit.misfit > 3 and worst > 0.005:
+    if fit.misfit > 1.5 and worst > 0.005:
         result.warnings.append(
             f"One level misses the curves by up to {100 * worst:.1f} % of a peak (rms), so n_it "
             "and e_t are effective values. Check t_ox and doping and state their tolerances; the "

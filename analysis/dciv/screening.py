@@ -56,7 +56,7 @@ def _unseen(curves: list[Curve], device: Device, capture: float) -> str:
     if (junction_a := float(np.median(best.amps))) > 50 * best.noise_a:
         return (
             f"At {_biases(curves)} a junction current of {junction_a:.2g} A hides the peak. "
-            f"{bound} Lower the forward bias, keep light off the wafer, or use a longer gate."
+            f"{bound} Widen the sweep, lower the forward bias, or keep light off the wafer."
         )
     return (
         f"At {_biases(curves)} the peak is under the noise of {best.noise_a:.1g} A. {bound} "
@@ -77,8 +77,10 @@ def screen(
         reasons.append(_high_injection(high, limit_v, device, capture_cm3_s))
     if outside := [curve for curve in low if curve.visible and not curve.enclosed]:
         reasons.append(_outside(outside, device, capture_cm3_s))
-    if unseen := [curve for curve in low if not curve.visible]:
+    usable = [curve for curve in low if curve.visible and curve.enclosed]
+    # Where the others show only a flank, the cause is the sweep and not the noise.
+    if (unseen := [curve for curve in low if not curve.visible]) and (usable or not outside):
         reasons.append(_unseen(unseen, device, capture_cm3_s))
-    if not (usable := [curve for curve in low if curve.visible and curve.enclosed]):
+    if not usable:
         raise AnalysisError(" ".join(reasons))
     return usable, reasons

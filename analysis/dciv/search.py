@@ -24,6 +24,15 @@ class Answer:
     fit: Fit
     mirror: Fit
     """The best fit that started on the other side of mid-gap."""
+    rival: Fit | None = None
+    """A uniform channel with another capture coefficient, if that fits as well."""
+
+    @property
+    def misses(self) -> Floats:
+        """The rms residual of each curve, as a share of its peak."""
+        left_a = self.fit.residual[:-5] * self.problem.sigma_a
+        parts = zip(self.problem.curves, self.problem.rows, strict=True)
+        return np.array([np.sqrt(np.mean(left_a[rows] ** 2)) / c.rise_a for c, rows in parts])
 
 
 def _centre_v(volts: Floats, amps: Floats) -> float:
@@ -44,13 +53,17 @@ def _guess(problem: Problem, device: Device, capture_cm3_s: float, level_ev: flo
     return start
 
 
-def _both_sides(problem: Problem, device: Device, capture_cm3_s: float) -> list[Fit]:
-    fits = []
+def _both_sides(problem: Problem, device: Device, captures_cm3_s: list[float]) -> list[Fit]:
+    """Start from the best of many guesses. With several coefficients, c is fitted too."""
+    fits, free = [], _PLAIN + [LOG_CAPTURE] * (len(captures_cm3_s) > 1)
     for side in (1, -1):
-        levels_ev = side * np.arange(0.04, 0.53, 0.06)
-        guesses = [_guess(problem, device, capture_cm3_s, level_ev) for level_ev in levels_ev]
+        guesses = [
+            _guess(problem, device, capture_cm3_s, level_ev)
+            for level_ev in side * np.arange(0.04, 0.53, 0.06)
+            for capture_cm3_s in captures_cm3_s
+        ]
         best = min(guesses, key=lambda guess: float(np.linalg.norm(problem.residual(guess))))
-        fits.append(problem.fit(best, _PLAIN, most_steps=10))
+        fits.append(problem.fit(best, free, most_steps=15))
     return sorted(fits, key=lambda fit: fit.cost)
 
 
@@ -69,25 +82,43 @@ def _beats(one: Fit, other: Fit) -> bool:
     return one.cost < other.cost - _DECISIVE * one.inflation
 
 
-def search(curves: list[Curve], device: Device, settings: DcivAnalysisSettings) -> Answer:
+def _chosen(problem: Problem, rough: list[Fit], rough_freed: list[Fit] | None) -> Answer:
     """Keep the stated capture coefficient and a uniform channel, unless the curves say more."""
-    problem = Problem(curves, device, settings)
-    rough = _both_sides(problem, device, settings.capture)
-    problem.weigh(rough[0])
-    chosen = stated = _refitted(problem, rough, [])
-    if settings.fit_capture:
-        freed = _refitted(problem, stated if stated[0].misfit < 3 else rough, [LOG_CAPTURE])
+    chosen = stated = freed = _refitted(problem, rough, [])
+    if rough_freed:
+        freed = _refitted(problem, stated if stated[0].misfit < 3 else rough_freed, [LOG_CAPTURE])
         sigma = freed[0].sigmas({LOG_CAPTURE: 1})[0]
         if sigma < 0.02 or (sigma < 0.3 and _beats(freed[0], stated[0])):
             chosen = freed
-    if stated[0].inflation > 1 or _beats(chosen[0], stated[0]):
+    if stated[0].inflation > 1 or _beats(freed[0], stated[0]):
         # Trapped charge and uneven doping both widen the peak. A fitted c must beat the latter.
         uneven = _refitted(problem, rough, [SPREAD])
         if _beats(uneven[0], stated[0]) and not _beats(chosen[0], uneven[0]):
-            chosen = uneven
-        elif chosen[0].misfit > 3 and not _beats(chosen[0], stated[0]):
-            chosen = stated
-    return Answer(problem, *chosen)
+            rival = None if _beats(uneven[0], freed[0]) else freed[0]
+            return Answer(problem, uneven[0], uneven[1], rival)
+    return Answer(problem, chosen[0], chosen[1])
+
+
+def search(curves: list[Curve], device: Device, settings: DcivAnalysisSettings) -> Answer:
+    """Fit to the noise; failing that, doubt the device; failing that, settle for the outline."""
+    problem = Problem(curves, device, settings, loose=False)
+    rough = rough_freed = _both_sides(problem, device, [settings.capture])
+    if settings.fit_capture and rough[0].misfit > 1.5:
+        rough_freed = _both_sides(problem, device, [settings.capture * f for f in (0.05, 1, 20)])
+    closest = min(rough[0], rough_freed[0], key=lambda fit: fit.cost)
+    problem.weigh(closest)
+    answer = _chosen(problem, rough, rough_freed if settings.fit_capture else None)
+    if answer.fit.misfit < 1.5 or (SPREAD in answer.fit.free and answer.misses.min() < 0.003):
+        return answer
+    problem = Problem(curves, device, settings, loose=True)
+    outline = _refitted(problem, rough, [])
+    problem.weigh(outline[0])
+    looser = _chosen(problem, outline, rough_freed if settings.fit_capture else None)
+    answer = looser if _beats(looser.fit, answer.fit) else answer
+    if answer.fit.misfit < 3:
+        return answer
+    # Weights from the noise would let the far tails decide, and a misfit must not set c.
+    return _chosen(Problem(curves, device, settings, loose=False), rough, None)
 
 
 def near_midgap(answer: Answer) -> tuple[Floats, Floats, Floats]:

@@ -16,7 +16,7 @@ class DcivAnalysisSettings(Settings):
     """Fit the capture coefficient where the trapped charge is large enough to tell it."""
     deionisation: bool = False
     """Let dopants hold on to carriers where the Fermi level comes near them."""
-    baseline: Literal["constant", "linear"] = "linear"
+    baseline: Literal["constant", "linear", "cubic"] = "linear"
     """How the junction's own current may depend on the gate voltage."""
     junction_bias: Volts | None = None
     """V_PN, negative for reverse bias, for data that lack a v_pn column."""

@@ -106,6 +106,9 @@ def _published(result: Result) -> Figure:
     series = [Series(profile["energy"], profile["d_it_total"], "this result", colour=0)]
     for colour, model in enumerate(groups(published, "model"), start=1):
         name = str(model["model"][0])
+        # Once free carriers spoil a model, its energies turn back.
+        reach_ev = np.abs(model["energy"] - model["energy"][0])
+        model = select(model, reach_ev >= np.maximum.accumulate(reach_ev))
         series.append(Series(model["energy"], model["d_it_total"], name, "dashed", colour))
     usual = [*profile["d_it_total"], *published["d_it_total"][published["valid"]]]
     top = 2.5 * max(np.percentile(usual, 95), 5e10)

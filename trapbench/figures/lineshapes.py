@@ -20,7 +20,7 @@ _TITLES = {
     "capture": "Capture coefficient",
     "capture_ratio": "Capture ratio c_n/c_p",
 }
-_EVERY = 4
+_EVERY = 3
 
 
 def _range_v(parts: list[Floats]) -> tuple[float, float]:
@@ -50,10 +50,8 @@ def _panels(device: Device | None, key: str, values: list[str]) -> list[Figure]:
         return Figure(f"{_TITLES[key]}: {what}", x, y, series, caption)
 
     def deviation(member: Member) -> tuple[Floats, Floats]:
-        size = np.abs(member.deviation_percent(base))
-        shown = np.isfinite(size)
-        from_peak_v = member.biased.v_gb - member.biased.peak_v
-        return from_peak_v[shown], np.where(size > 1e-3, size, np.nan)[shown]
+        from_peak_v, percent = member.deviation_percent(base)
+        return from_peak_v, np.where(np.abs(percent) > 1e-3, np.abs(percent), np.nan)
 
     peaks = Axis(
         "V_GB", "V", limits=_range_v([m.biased.v_gb[m.normalised > 0.01] for m in members])
@@ -71,9 +69,9 @@ def _panels(device: Device | None, key: str, values: list[str]) -> list[Figure]:
         panel(
             "deviation of the current",
             Axis("V_GB − V_peak", "V"),
-            Axis("|deviation|", "%", log=True, limits=(0.01, 1e5)),
+            Axis("|deviation|", "%", log=True, limits=(0.01, 1e3)),
             deviation,
-            f"From the curve for {base.label}, with peaks aligned, down to a tenth of each peak.",
+            f"From the curve for {base.label}, with peaks aligned, down to a tenth of its peak.",
         ),
         panel(
             "high-frequency capacitance",
