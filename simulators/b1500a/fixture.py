@@ -88,7 +88,7 @@ class CapacitanceUnit(Output):
 
     def _uncorrected(self, volts: Floats, frequency_hz: Floats, cycles: float) -> Complexes:
         options, omega = self._options, 2 * np.pi * frequency_hz
-        siemens = 1j * omega * options.stray_capacitance
+        siemens = np.asarray(1j * omega * options.stray_capacitance, np.complex128)
         if self.terminal:
             siemens = siemens + self._circuit.admittance({self.terminal: volts}, frequency_hz)
         cable_ohm = options.cable_resistance + 1j * omega * options.cable_inductance
@@ -97,7 +97,7 @@ class CapacitanceUnit(Output):
             siemens = siemens * np.exp(-1j * omega * options.cable_delay)
         sigma = _NOISE_OF_READING * np.abs(siemens) + _NOISE_FLOOR_F * np.hypot(omega, 1e5)
         sigma *= options.noise * math.sqrt(0.03 / self.ac_level_v / cycles)
-        return siemens + sigma * (self._rng.standard_normal((len(omega), 2)) @ [1, 1j])
+        return siemens + sigma * self._rng.standard_normal(2 * len(omega)).view(np.complex128)
 
     def measure_standard(self, kind: int) -> bool:
         """Return whether what is connected could be that standard."""
