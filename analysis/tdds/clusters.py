@@ -1,5 +1,6 @@
 """Clusters of emissions: which of them are traps, and how they are merged and split."""
 
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -8,7 +9,7 @@ import numpy as np
 from analysis.tables import Floats
 from analysis.tdds.emissions import Emissions
 from analysis.tdds.mixture import Fit, Model
-from analysis.tdds.search import doubtful_pairs, find_traps
+from analysis.tdds.search import doubtful_pairs, find_traps, is_exhausted
 
 FEWEST_EMISSIONS = 5
 
@@ -72,20 +73,55 @@ def _are_one_trap(one: Cluster, other: Cluster, e: Emissions) -> bool:
     return bool(by_chance > 10 and first @ second < 0.2 * by_chance)
 
 
-def _vetted(fit: Fit, e: Emissions, warnings: list[str]) -> list[Cluster]:
-    clusters = []
-    for share, weight, log_tau in zip(fit.share.T, fit.weight.T, fit.mixture.log_tau, strict=True):
-        cluster = Cluster(share, weight)
-        if not _is_clear_of_noise(cluster, e):
+def _echoes(fit: Fit, e: Emissions) -> set[int]:
+    """Return the clusters that a trap which keeps switching makes, alone or with another trap."""
+    heights_v, counts = fit.mixture.height_v, fit.counts.sum(axis=1)
+    allowed_v = 2 * np.median(e.sigma_v) + 0.03 * heights_v
+    echoes = set()
+    for trap, height_v in enumerate(heights_v):
+        cells = zip(e.rises_v, height_v, allowed_v[trap], strict=True)
+        if sum(np.sum(np.abs(rises - h) < near) for rises, h, near in cells) < 0.3 * counts[trap]:
+            continue
+        mixed_v = np.vstack([height_v, heights_v + height_v, np.abs(heights_v - height_v)])
+        parents = np.concatenate([counts[[trap]], np.tile(np.minimum(counts, counts[trap]), 2)])
+        for other in np.flatnonzero(counts < counts[trap]):
+            like = (np.abs(mixed_v - heights_v[other]) < allowed_v[other]) @ fit.counts[other]
+            if np.any((like > 0.6 * counts[other]) & (parents > counts[other])):
+                echoes.add(int(other))
+    return echoes
+
+
+def _vetted(fit: Fit, e: Emissions, warnings: list[str]) -> dict[int, Cluster]:
+    clusters, echoes = {}, _echoes(fit, e)
+    for trap, log_tau in enumerate(fit.mixture.log_tau):
+        cluster = Cluster(fit.share[:, trap], fit.weight[:, trap])
+        if trap in echoes or not _is_clear_of_noise(cluster, e):
             continue
         if at_s := _fixed_time_s(cluster, e, float(np.exp(log_tau.mean()))):
             warnings.append(
-                f"A step of {1e3 * cluster.mean(e.height_v):.2g} mV comes at {at_s:.3g} s every "
-                "time. That is the instrument (a change of range or of sampling rate) and no trap."
+                f"A step of {1e3 * cluster.mean(e.height_v):.2g} mV comes at about {at_s:.3g} s "
+                "every time, as a change of range or of sampling rate does. It counts as no trap."
             )
         else:
-            clusters.append(cluster)
+            clusters[trap] = cluster
     return clusters
+
+
+def _doubts(model: Model, fit: Fit, traps: Collection[int]) -> Iterator[str]:
+    if is_exhausted(model, fit):
+        yield (
+            "More traps are active than can be told apart, so their number and their curves are "
+            "uncertain. Stress more gently or more briefly, so that fewer are charged."
+        )
+        return
+    for pair in doubtful_pairs(model, fit):
+        if all(trap in traps for trap in pair):
+            one, other = np.exp(fit.mixture.log_tau[list(pair)].mean(axis=1))
+            yield (
+                f"The traps that emit after about {one:.2g} and {other:.2g} s may be mixed up at "
+                "some drain voltages: their curves fit about as well crossed over. Measure at "
+                "drain voltages in between, or run more cycles."
+            )
 
 
 def find_clusters(e: Emissions, warnings: list[str]) -> list[Cluster]:
@@ -94,15 +130,9 @@ def find_clusters(e: Emissions, warnings: list[str]) -> list[Cluster]:
         return []
     model = Model(e)
     fit = find_traps(model)
-    clusters = _vetted(fit, e, warnings)
-    for pair in doubtful_pairs(model, fit):
-        if all(_is_clear_of_noise(Cluster(fit.share[:, k], fit.weight[:, k]), e) for k in pair):
-            one, other = np.exp(fit.mixture.log_tau[list(pair)].mean(axis=1))
-            warnings.append(
-                f"The traps that emit after about {one:.2g} and {other:.2g} s may be mixed up at "
-                "some drain voltages: their curves fit about as well crossed over. Measure at "
-                "drain voltages in between, or run more cycles."
-            )
+    vetted = _vetted(fit, e, warnings)
+    warnings += _doubts(model, fit, vetted)
+    clusters = list(vetted.values())
     while True:
         pairs = combinations(range(len(clusters)), 2)
         same = next(((i, j) for i, j in pairs if _are_one_trap(clusters[i], clusters[j], e)), None)

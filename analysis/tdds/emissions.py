@@ -54,7 +54,8 @@ class Emissions:
     """Of each trace."""
     v_d: Floats
     """Of each cell."""
-    recaptures: int
+    rises_v: list[Floats]
+    """The clear upward steps of each cell."""
 
     def __len__(self) -> int:
         return len(self.cell)
@@ -159,8 +160,7 @@ def emissions_of(cells: list[Staircases]) -> Emissions:
             )
         )
         traces_before += len(traces)
-    recaptures = sum(
-        int(np.sum(c.steps.height > 1.5 * c.steps.threshold * c.steps.sigma)) for c in cells
-    )
+    found = [cell.steps for cell in cells]
+    rises_v = [one.height[one.height > (one.threshold + 2) * one.sigma] for one in found]
     joined: list = [np.concatenate(parts) for parts in zip(*columns, strict=True)]
-    return Emissions(*joined, recaptures=recaptures)  # type: ignore[misc]
+    return Emissions(*joined, rises_v=rises_v)  # type: ignore[misc]

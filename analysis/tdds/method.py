@@ -33,7 +33,7 @@ class TddsAnalysisSettings(PositionSettings):
     drop: Several[int] = ()
     """Clusters that are no traps."""
     step_threshold: float | None = Field(None, ge=2)
-    """In standard deviations of a step's height. By default about 4, by the length of a trace."""
+    """In standard deviations of a step's height. By default 3.3, and more in long traces."""
     transfer: Path | None = None
     """I_d-V_g curves (v_g, v_d, i_d) that turn a file's currents into ΔV_th."""
     swing: Annotated[Volts | None, Field(gt=0)] = None
@@ -111,10 +111,11 @@ def _judge_emissions(spectrum: Spectrum, where: str, result: Result) -> None:
             f"{strays} of {clear.sum()} clear steps{where} belong to no trap. Traps may be rarely "
             "charged, or too many may emit at once: run more cycles, or sample more densely."
         )
-    if e.recaptures > 0.5 * len(e.trace_cell) + 2:
+    if (rises := sum(map(len, e.rises_v))) > 0.5 * len(e.trace_cell) + 2:
         result.warnings.append(
-            f"{e.recaptures} steps{where} go upwards: a trap also captures at the read bias. Only "
-            "first emissions are counted; the rtn method gives such a trap's times."
+            f"{rises} steps{where} go upwards: a trap also captures at the read bias, or the "
+            "current has spikes. Only first emissions are counted, and traps that emit meanwhile "
+            "are less sure. The rtn method gives the times of a trap that keeps switching."
         )
 
 
@@ -178,11 +179,7 @@ def analyze_tdds(
     """
     device, settings, result = device or Device(), settings or TddsAnalysisSettings(), Result()
     good, signal = sorting.good_rows(table)
-    if (lost := 1 - row_count(good) / row_count(table)) > 0.02:
-        result.warnings.append(
-            f"{lost:.0%} of the samples are missing, in compliance or out of range, and are left "
-            "out. Check the current range and the compliance."
-        )
+    result.warnings += sorting.losses(table, good)
     good = select(good, good["t"] > 0)
     spectra = []
     for kelvin, rows in sorting.split_by(good, "temperature", sorting.SAME_TEMPERATURE_K):

@@ -25,6 +25,7 @@ _SHARED_TRACES = 8.0
 """A chance of charging leans on the other drain voltages as on this many more traces."""
 _NOISE_EXCESS = 0.5
 _MOST_CHARGED = 0.99
+_MOST_TEAMS = 100
 _WIDEST_SPREAD = 0.08
 
 
@@ -105,26 +106,38 @@ class Model:
         self._group = np.cumsum(np.diff(e.trace, prepend=-1) != 0) - 1
         self._empty = self.traces - self.in_cell[self._firsts].sum(axis=0)
         self._typical_sigma_v = float(np.median(e.sigma_v))
-        self._inertia = 0.05 / self._typical_sigma_v**2
+        self.work = 0
+        """Terms evaluated so far. It bounds the search, where a clock would not be repeatable."""
         self.trap_cost = (1.5 + 0.6 * len(cells)) * math.log(len(e) + 20)
 
     def visible(self, log_tau: Floats) -> Floats:
         """Return the share of emissions that falls within the traces, by drain voltage."""
         return chance_between(self.first_s, self.last_s, np.exp(-log_tau))
 
+    def _chances(self, mixture: Mixture) -> Floats:
+        """Return each trap's chance of emitting between the samples around each emission."""
+        e = self.emissions
+        rate, charged = np.exp(-mixture.log_tau), np.minimum(mixture.charged, _MOST_CHARGED)
+        return charged.T[e.cell] * chance_between(
+            e.after_s[:, None], e.before_s[:, None], rate.T[e.cell]
+        )
+
     def _teams(self, mixture: Mixture) -> Floats:
-        """Return, as rows of 0 and 1, each trap and the sets likely to emit together."""
-        log_tau, traps = mixture.log_tau.mean(axis=1).tolist(), range(len(mixture))
-        teams: list[tuple[int, ...]] = [(trap,) for trap in traps]
-        for size, widest in ((2, 7.0), (3, 4.0)):
-            for team in combinations(traps, size):
-                times = [log_tau[trap] for trap in team]
-                if max(times) - min(times) < widest:
-                    teams.append(team)
-        rows = np.zeros((len(teams), len(mixture)))
-        for row, team in zip(rows, teams, strict=True):
-            row[list(team)] = 1
-        return rows
+        """Return, as rows of 0 and 1, each trap and the sets that are likely to emit together."""
+        alone, chance = np.eye(len(mixture)), self._chances(mixture)
+        if len(mixture) < 2:
+            return alone
+        # Emissions fall where the summed chance is high, which the division undoes.
+        evenly = chance / (chance.sum(axis=1, keepdims=True) + 1e-3)
+        pairs = evenly.T @ chance
+        triples = [(evenly * one[:, None]).T @ chance for one in chance.T]
+        expected = {team: pairs[team] for team in combinations(range(len(mixture)), 2)}
+        expected |= {
+            (i, j, k): triples[i][j, k] for i, j, k in combinations(range(len(mixture)), 3)
+        }
+        likeliest = sorted(expected, key=expected.__getitem__, reverse=True)[:_MOST_TEAMS]
+        teams = [alone[list(team)].sum(axis=0) for team in likeliest if expected[team] > 0.15]
+        return np.vstack([alone, *teams])
 
     def height_surprises(self, height_v: Floats, counts: Floats) -> tuple[Floats, Floats, Floats]:
         """Return each curve's roughness, each height as the rest of its curve predicts it, and
@@ -174,9 +187,8 @@ class Model:
 
     def _expect(self, mixture: Mixture, teams: Floats, free: Floats) -> tuple[Fit, Floats]:
         e, alone = self.emissions, slice(len(mixture))
-        rate = np.exp(-mixture.log_tau).T[e.cell]
-        charged = np.minimum(mixture.charged, _MOST_CHARGED)
-        chance = charged.T[e.cell] * chance_between(e.after_s[:, None], e.before_s[:, None], rate)
+        charged, chance = np.minimum(mixture.charged, _MOST_CHARGED), self._chances(mixture)
+        self.work += len(e) * (len(teams) + 3 * len(mixture))
         variance = (e.sigma_v**2 + (mixture.spread * e.height_v) ** 2)[:, None]
         miss = (e.height_v[:, None] - (teams @ mixture.height_v).T[e.cell]) ** 2 / variance
         tail = 1 + miss / _TAILS
@@ -209,9 +221,12 @@ class Model:
 
     def _improved(self, fit: Fit) -> Mixture:
         e, counts = self.emissions, fit.counts
-        height_v = (
-            (fit.weight.T * e.height_v) @ self.in_cell + self._inertia * fit.mixture.height_v
-        ) / (fit.weight.T @ self.in_cell + self._inertia)
+        inertia = 0.02 / (
+            self._typical_sigma_v**2 + (fit.mixture.spread * fit.mixture.height_v) ** 2
+        )
+        height_v = ((fit.weight.T * e.height_v) @ self.in_cell + inertia * fit.mixture.height_v) / (
+            fit.weight.T @ self.in_cell + inertia
+        )
         log_tau = self._better_times(fit.mixture, fit.share, counts)
         exposure = self.traces * self.visible(log_tau)
         usual = (counts.sum(axis=1) / exposure.sum(axis=1))[:, None]
@@ -243,11 +258,12 @@ class Model:
         """Climb by expectation-maximisation, giving up once `to_beat` is out of reach."""
         teams, before = self._teams(mixture), -math.inf
         free = np.ones((len(self.emissions), len(mixture)))
+        close_enough = 0.02 + 2e-5 * len(self.emissions)
         for done in range(rounds):
             fit, free = self._expect(mixture, teams, free)
             mixture = self._improved(fit)
             gain, before = abs(fit.score - before), fit.score
-            hopeless = fit.score + 15 * gain - self.trap_cost * len(mixture) < to_beat
-            if done >= 2 and (gain < 0.02 or hopeless):
+            hopeless = fit.score + 8 * gain - self.trap_cost * len(mixture) < to_beat
+            if done >= 2 and (gain < close_enough or hopeless):
                 break
         return replace(fit, score=fit.score + self._log_prior(fit.mixture, fit.counts))

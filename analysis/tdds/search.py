@@ -16,6 +16,7 @@ from analysis.tdds.mixture import Fit, Mixture, Model, chance_between
 MOST_TRAPS = 20
 _TRIED_CHANCES = (0.1, 0.6)
 _DECISIVE = 2.0
+_MOST_WORK = 3e8
 
 
 def _gains(model: Model, fit: Fit, heights_v: Floats, log_taus: Floats) -> Floats:
@@ -62,6 +63,7 @@ def _with_newcomer(model: Model, fit: Fit) -> Mixture:
         height_v=np.vstack([old.height_v, heights_v[path]]),
         log_tau=np.vstack([old.log_tau, np.full(cells, log_taus[time])]),
         charged=np.vstack([old.charged, np.full(cells, 0.4)]),
+        spread=max(old.spread, 0.008),
     )
 
 
@@ -125,7 +127,7 @@ def _crossed(model: Model, fit: Fit, one: int, other: int) -> Iterator[Mixture]:
 
 
 def doubtful_pairs(model: Model, fit: Fit) -> Iterator[tuple[int, int]]:
-    """Yield the pairs whose curves might as well cross where they are shown not to, or not cross."""
+    """Yield the pairs whose curves fit about as well when crossed over in another way."""
     for pair in _neighbours(fit.mixture):
         found_v = fit.mixture.height_v[list(pair)]
         for crossed in _crossed(model, fit, *pair):
@@ -137,13 +139,32 @@ def doubtful_pairs(model: Model, fit: Fit) -> Iterator[tuple[int, int]]:
                 break
 
 
+def _seldom_together(model: Model, one: Floats, other: Floats) -> bool:
+    first, second = (np.bincount(model.emissions.trace, share) for share in (one, other))
+    return bool(first @ second < 0.6 * one.sum() * other.sum() / model.traces.sum())
+
+
+def _broadness(model: Model, fit: Fit) -> Floats:
+    """Return each trap's variance of heights over that of the noise, without outliers."""
+    e, alone = model.emissions, fit.weight / (fit.weight.max(axis=0) + 1e-30) > 0.02
+    miss = ((e.height_v - fit.mixture.height_v[:, e.cell]) / e.sigma_v).T ** 2
+    return np.sum(np.minimum(miss, 9) * fit.share * alone, axis=0) / (
+        np.sum(fit.share * alone, axis=0) + 1
+    )
+
+
 def _changes(model: Model, fit: Fit) -> Iterator[Mixture]:
     mixture = fit.mixture
     _, predicted_v, surprise = model.height_surprises(mixture.height_v, fit.counts)
-    for trap in np.argsort(fit.counts.sum(axis=1)):
+    counts = fit.counts.sum(axis=1)
+    shared = np.sum(fit.share * (1 - fit.share), axis=0) / (counts + 1e-9)
+    weak = (shared > 0.15) | (counts < 0.2 * model.traces.sum())
+    for trap in np.flatnonzero(weak):
         yield _without(mixture, trap)
     for pair in _neighbours(mixture):
-        yield _joined(fit, *pair)
+        one, other = fit.share[:, pair].T
+        if weak[list(pair)].any() or _seldom_together(model, one, other):
+            yield _joined(fit, *pair)
         yield from _crossed(model, fit, *pair)
     doubtful = (np.abs(surprise) > 2.5) | (fit.counts < 0.4 * fit.counts.mean(axis=1)[:, None])
     for trap, cell in np.argwhere(doubtful):
@@ -154,29 +175,38 @@ def _changes(model: Model, fit: Fit) -> Iterator[Mixture]:
     for trap in np.flatnonzero(doubtful.any(axis=1)):
         yield _with_newcomer(model, model.fit(_without(mixture, trap), rounds=4))
     if len(mixture) < MOST_TRAPS:
-        for trap in range(len(mixture)):
+        for trap in np.flatnonzero(_broadness(model, fit) > 1.25):
             yield from _halved(model, mixture, trap)
 
 
+def is_exhausted(model: Model, fit: Fit) -> bool:
+    """Tell whether the search was cut short by more traps than it can sort out."""
+    return len(fit.mixture) >= MOST_TRAPS or model.work > _MOST_WORK
+
+
 def _grown(model: Model, fit: Fit) -> Fit:
-    while len(fit.mixture) < MOST_TRAPS:
-        larger = model.fit(_with_newcomer(model, fit))
+    while not is_exhausted(model, fit):
+        larger = model.fit(_with_newcomer(model, fit), to_beat=fit.score)
         if larger.score <= fit.score:
             break
         fit = larger
     return fit
 
 
+def _bettered(model: Model, fit: Fit) -> Fit | None:
+    """Return the first change that helps by more than further climbing alone would."""
+    to_beat = max(fit.score, model.fit(fit.mixture).score) + 0.3
+    for change in _changes(model, fit):
+        if model.work > _MOST_WORK:
+            break
+        if (trial := model.fit(change, to_beat=to_beat)).score > to_beat:
+            return trial
+    return None
+
+
 def find_traps(model: Model) -> Fit:
     nothing = np.zeros((0, len(model.traces)))
-    fit = model.fit(Mixture(nothing, nothing, nothing))
-    for _ in range(3 * MOST_TRAPS):
-        fit = _grown(model, fit)
-        if not len(fit.mixture):
-            break
-        trials = (model.fit(change, to_beat=fit.score) for change in _changes(model, fit))
-        better = next((trial for trial in trials if trial.score > fit.score + 0.3), None)
-        if better is None:
-            break
-        fit = better
+    fit = _grown(model, model.fit(Mixture(nothing, nothing, nothing)))
+    while len(fit.mixture) and (better := _bettered(model, fit)):
+        fit = _grown(model, better)
     return fit

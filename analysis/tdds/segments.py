@@ -13,7 +13,7 @@ from analysis.tables import Floats
 Indices = NDArray[np.intp]
 _BLOCK = 1 << 15
 """Samples that are merged at a time: they stay in the cache, and temporaries stay small."""
-_REACH = np.arange(-12, 13)
+_REACH = np.arange(-6, 7)[:, None]
 
 
 class RunningSums:
@@ -40,6 +40,14 @@ class RunningSums:
         variance = 1 / (weights[1:] - weights[:-1])
         mean = (sums[1:] - sums[:-1]) * variance
         return (mean[1:] - mean[:-1]) ** 2 / step_variance(variance[:-1], variance[1:], flicker)
+
+    def best_places(self, first: Indices, guess: Indices, after: Indices) -> Indices:
+        """Return where, near each guess, one step fits its stretch best."""
+        places = np.minimum(np.maximum(guess + _REACH, first + 1), after - 1)
+        total, weight = (run[after] - run[first] for run in (self._sums, self._weights))
+        left, left_weight = (run[places] - run[first] for run in (self._sums, self._weights))
+        gain = (left - left_weight * (total / weight)) ** 2 / (left_weight * (weight - left_weight))
+        return places[gain.argmax(axis=0), np.arange(len(guess))]
 
 
 def step_variance(before: Floats, after: Floats, flicker: float) -> Floats:
@@ -77,39 +85,32 @@ def _settle(sums: RunningSums, edges: Indices, is_end: NDArray[np.bool_]) -> Non
     movable = np.flatnonzero(~is_end[edges])
     for parity in (0, 1):
         chosen = movable[movable % 2 == parity]
-        for start in range(0, len(chosen), _BLOCK // 8):
-            which = chosen[start : start + _BLOCK // 8]
-            first, after = edges[which - 1, None], edges[which + 1, None]
-            places = np.clip(edges[which, None] + _REACH, first + 1, after - 1)
-            (left, left_var), (right, right_var) = (
-                sums.means(first, places),
-                sums.means(places, after),
-            )
-            best = np.argmax((right - left) ** 2 / (left_var + right_var), axis=1)
-            edges[which] = places[np.arange(len(which)), best]
+        for start in range(0, len(chosen), _BLOCK // 16):
+            which = chosen[start : start + _BLOCK // 16]
+            edges[which] = sums.best_places(edges[which - 1], edges[which], edges[which + 1])
 
 
 class Cutter:
     """Holds the edges of the flat pieces. They include `ends`, which delimit the traces.
 
-    A step is kept if it is `threshold` times its own noise, which at first is taken to be white.
+    At first a step is kept if it is `threshold` times its white noise.
     """
 
     def __init__(self, sums: RunningSums, ends: Indices, threshold: float) -> None:
-        self._sums, self._least = sums, threshold**2
+        self._sums = sums
         self._is_end = np.zeros(sums.count + 1, bool)
         self._is_end[ends] = True
         blocks = (
             np.arange(at, min(at + _BLOCK, sums.count) + 1) for at in range(0, sums.count, _BLOCK)
         )
         # A weak step that is a little out of place looks weaker still, so it is moved first.
-        rough = [_merged(sums, block, self._is_end, 0.0, self._least / 2)[:-1] for block in blocks]
+        rough = [_merged(sums, block, self._is_end, 0.0, threshold**2 / 2)[:-1] for block in blocks]
         self.edges: Indices = np.concatenate([*rough, [sums.count]])
-        self.polish(0.0)
+        self.polish(0.0, threshold)
 
-    def prune(self, flicker: float) -> None:
-        self.edges = _merged(self._sums, self.edges, self._is_end, flicker, self._least)
+    def prune(self, flicker: float, threshold: float) -> None:
+        self.edges = _merged(self._sums, self.edges, self._is_end, flicker, threshold**2)
 
-    def polish(self, flicker: float) -> None:
+    def polish(self, flicker: float, threshold: float) -> None:
         _settle(self._sums, self.edges, self._is_end)
-        self.prune(flicker)
+        self.prune(flicker, threshold)

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from analysis.tables import Floats
 from analysis.tdds.segments import Cutter, Indices, RunningSums, step_variance
 
-_NOISE_SAMPLES = 50_000
+_NOISE_SAMPLES = 20_000
 _FINEST_OF_RANGE = 1e-4
+_LOWEST_THRESHOLD = 3.3
 
 
 @dataclass(frozen=True)
@@ -45,15 +46,20 @@ class Steps:
 def white_noise(differences: Floats) -> float:
     """Return the noise of one sample from differences of neighbours, some of which are steps."""
     size = np.abs(differences[:: 1 + len(differences) // _NOISE_SAMPLES])
-    if not size.any():
-        return 0.0
     rms = float(np.percentile(size, 60)) / 0.8416
-    if not rms:
-        # Readings so coarse that most neighbours are equal: a flicker of one count is noise.
-        rms = float(size[size > 0].min()) / 2 if np.mean(size > 0) > 0.15 else 0.0
     for _ in range(3):
         rms = float(np.sqrt(np.mean(size[size <= 3.5 * rms] ** 2))) / 0.997
-    return rms / math.sqrt(2)
+    return max(rms / math.sqrt(2), _coarse_count(differences[:_NOISE_SAMPLES]) / 2)
+
+
+def _coarse_count(differences: Floats) -> float:
+    """Return the resolution of readings so coarse that noise shows only as blips of one count."""
+    if np.mean(differences == 0) < 0.3 or not differences.any():
+        return 0.0
+    count = float(np.abs(differences[differences != 0]).min())
+    single = np.abs(differences) < 1.5 * count
+    blips = single[1:] & single[:-1] & (differences[1:] * differences[:-1] < 0)
+    return count if blips.sum() >= 3 else 0.0
 
 
 def _flicker(sums: RunningSums, edges: Indices, white: float) -> float:
@@ -78,16 +84,19 @@ def _flicker(sums: RunningSums, edges: Indices, white: float) -> float:
 def _cut(sums: RunningSums, ends: Indices, white: float, threshold: float) -> tuple[Indices, float]:
     """Return the edges and the 1/f noise.
 
-    False steps hide some of that noise, so its estimate rises as they go, until it holds.
+    False steps hide some of that noise, so its estimate rises as they go, until it holds. A missed
+    step would count as noise and cause more misses, so the threshold stays low meanwhile.
     """
-    cutter = Cutter(sums, ends, threshold)
+    low = min(threshold, _LOWEST_THRESHOLD)
+    cutter = Cutter(sums, ends, low)
     flicker = 0.0
     for _ in range(6):
         before, flicker = flicker, max(flicker, _flicker(sums, cutter.edges, white))
         if flicker <= 1.05 * before:
             break
-        cutter.prune(flicker)
-    cutter.polish(flicker)
+        cutter.prune(flicker, low)
+    cutter.prune(flicker, (low + threshold) / 2)
+    cutter.polish(flicker, threshold)
     return cutter.edges, flicker
 
 
@@ -96,7 +105,8 @@ def _measured(
 ) -> tuple[Indices, Indices, Floats, Floats]:
     """Return each step's place and height, with a lone sample part way down taken as no level."""
     levels = sums.means(edges[:-1], edges[1:])[0]
-    is_step = ~np.isin(edges, ends)
+    is_step = np.ones(len(edges), bool)
+    is_step[np.searchsorted(edges, ends)] = False
     direction = np.concatenate([[0.0], np.sign(np.diff(levels)), [0.0]]) * is_step
     on_the_way = (np.diff(edges) == 1) & (direction[:-1] * direction[1:] > 0)
     opens = np.flatnonzero(is_step & ~np.concatenate([[False], on_the_way]))
@@ -120,7 +130,7 @@ def find_steps(
 
     The noise is learnt from the data; `white` may give each sample's. `threshold` is in standard
     deviations of a step's height, and by default rises with the length of a trace so that noise
-    alone gives a step in about one trace of a hundred. Steps in fewer than about five samples of
+    alone gives a step in about one trace of five. Steps in fewer than about five samples of
     one another, all along a trace, are mistaken for noise.
 
     >>> steps = find_steps([5.0, 5.1, 4.9, 5.0, 5.1, 2.0, 2.1, 1.9, 2.0, 2.1])
@@ -137,7 +147,8 @@ def find_steps(
         white = white_noise(np.diff(flat))
     white = np.maximum(white, _FINEST_OF_RANGE * (np.ptp(flat) or 1.0))
     typical = float(np.median(white))
-    threshold = threshold or math.sqrt(2 * math.log(len(flat) / (len(ends) - 1)) + 6)
+    samples = len(flat) / (len(ends) - 1)
+    threshold = threshold or math.sqrt(max(2.7 * math.log(samples) - 2, _LOWEST_THRESHOLD**2))
 
     sums = RunningSums(flat, white)
     edges, flicker = _cut(sums, ends, typical, threshold)

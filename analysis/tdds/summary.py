@@ -20,13 +20,14 @@ _EXAMPLES = 4
 _EXAMPLE_SAMPLES = 1500
 
 
-def _rows(**columns: object) -> Table:
+def rows_of(**columns: object) -> Table:
+    """Return a table of arrays and constants."""
     arrays = np.broadcast_arrays(*map(np.atleast_1d, columns.values()))  # type: ignore[arg-type]
     return {name: array.copy() for name, array in zip(columns, arrays, strict=True)}
 
 
 def _times(number: int, trap: Trap, temperature_k: float) -> Table:
-    return _rows(
+    return rows_of(
         trap=number,
         tau_e=trap.emission.seconds,
         tau_e_sigma=trap.emission.sigma_s,
@@ -41,7 +42,7 @@ def _times(number: int, trap: Trap, temperature_k: float) -> Table:
 
 def _steps(number: int, trap: Trap, spectrum: Spectrum) -> Table:
     scale_sigma = np.array([cell.traces.scale_sigma for cell in spectrum.cells])
-    return _rows(
+    return rows_of(
         trap=number,
         v_d=trap.v_d,
         delta_v_th=trap.height_v,
@@ -57,7 +58,7 @@ def _emissions(spectrum: Spectrum) -> Table:
     e = spectrum.emissions
     shares = np.array([np.full(len(e), 0.4), *(t.cluster.share for t in spectrum.traps.values())])
     together = shares[1:].sum(axis=0) > 1.5
-    return _rows(
+    return rows_of(
         trap=np.where(together, 0, np.array([0, *spectrum.traps])[shares.argmax(axis=0)]),
         together=together,
         v_d=e.v_d[e.cell],
@@ -78,7 +79,7 @@ def _examples(spectrum: Spectrum) -> Table:
         if len(rows) > _EXAMPLE_SAMPLES:
             rows = rows[np.unique(np.geomspace(1, len(rows), _EXAMPLE_SAMPLES).astype(int)) - 1]
         parts.append(
-            _rows(
+            rows_of(
                 example=len(parts),
                 cycle=traces.cycle[trace],
                 v_d=traces.v_d,
@@ -92,7 +93,7 @@ def _examples(spectrum: Spectrum) -> Table:
 
 def _reach(spectrum: Spectrum) -> Table:
     cells = spectrum.cells
-    return _rows(
+    return rows_of(
         v_d=spectrum.emissions.v_d,
         traces=[len(cell.traces) for cell in cells],
         t_first=[np.median(cell.traces.windows_s[0]) for cell in cells],
@@ -132,7 +133,7 @@ def _activation(number: int, times: Table, result: Result) -> Table:
     for name, time in (("e_a_emission", "tau_e"), ("e_a_capture", "tau_c")):
         log_sigma = times[f"{time}_sigma"] / times[time]
         energy_ev, sigma_ev = activation_energy_ev(times["temperature"], times[time], log_sigma)
-        row |= _rows(**{name: energy_ev, f"{name}_sigma": sigma_ev})
+        row |= rows_of(**{name: energy_ev, f"{name}_sigma": sigma_ev})
         if math.isfinite(energy_ev):
             meaning = f"activation energy of {time} of trap {number}"
             result.values[f"{name}_{number}"] = Value(energy_ev, sigma_ev, "eV", meaning)
@@ -160,7 +161,7 @@ def summarise(spectra: list[Spectrum], result: Result) -> None:
             row = row | _activation(number, stack(times), result)
         parts["traps"].append(row)
         if trap.series:
-            parts["capture"].append(_rows(trap=number, **trap.series))
+            parts["capture"].append(rows_of(trap=number, **trap.series))
     none = np.empty(0)
     result.tables["traps"] = {"trap": none.astype(int), "tau_e": none}
     result.tables["steps"] = {"trap": none.astype(int), "v_d": none, "delta_v_th": none}

@@ -81,6 +81,16 @@ def good_rows(table: Table) -> tuple[Table, str]:
     return select(table, good), signal
 
 
+def losses(table: Table, good: Table) -> list[str]:
+    """Return a warning if more than a few rows were of no use."""
+    if (lost := 1 - row_count(good) / row_count(table)) <= 0.02:
+        return []
+    return [
+        f"{lost:.0%} of the samples are missing, in compliance or out of range, and are left out. "
+        "Check the current range and the compliance."
+    ]
+
+
 def _trace_numbers(table: Table) -> Indices:
     label = np.zeros(row_count(table), np.intp)
     for name in ("file", "record", "cycle"):

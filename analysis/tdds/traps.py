@@ -12,6 +12,8 @@ from analysis.tdds.kinetics import UNKNOWN, TimeConstant, capture_time, charged_
 from analysis.tdds.mixture import chance_between
 from analysis.tdds.traces import classes
 
+_REWEIGHTING = 1.5
+"""Weights that follow the mean hide this much of its variance: ((8 + 3) / (8 + 1))^2."""
 _SAME_STRESS = 0.15
 """Stress times whose logarithms differ by less are one point of a series."""
 
@@ -40,7 +42,7 @@ def _heights(cluster: Cluster, e: Emissions, counts: Floats) -> tuple[Floats, Fl
         for terms in (cluster.weight, (cluster.weight * (e.height_v - height_v[e.cell])) ** 2)
     )
     # The noise model's word counts for three emissions, so that few emissions do not look exact.
-    variance = (counts * scatter / weight**2 + 3 / weight) / (counts + 2)
+    variance = (counts * _REWEIGHTING * scatter / weight**2 + 3 / weight) / (counts + 2)
     # Near the threshold only the steps that noise has enlarged are found.
     margin = np.clip((height_v[e.cell] - e.height_v) / e.sigma_v + e.excess, -1, 8)
     favoured = np.exp(-(margin**2) / 2) / 2.5066 * (1 + np.exp(-1.7 * margin))
@@ -115,4 +117,7 @@ def describe(cluster: Cluster, e: Emissions) -> Trap | None:
     emission, varies = _across_v_d(_emission_time(cluster, e, seen), each)
     tau_e_s = np.array([(own if varies else emission).seconds for own in each])
     capture, series = _capture(cluster, e, seen, tau_e_s)
+    if series:
+        longest = min(series["charged"][-1], 1.0), series["charged_sigma"][-1]
+        emission = TimeConstant(emission.seconds, emission.log_sigma, *longest)
     return Trap(cluster, e.v_d, height_v, sigma_v, counts, emission, each, varies, capture, series)
