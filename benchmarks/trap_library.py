@@ -1,4 +1,4 @@
-"""The built-in library of trap positions: 100 devices with random dopants, at nine drain voltages."""
+"""The built-in library of trap positions: 100 random devices at nine drain voltages."""
 
 from analysis.physics.device import Device
 from analysis.trap_position import built_in_library

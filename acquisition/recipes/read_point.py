@@ -138,7 +138,7 @@ class ReadPoints:
         return Step(name, self._planner.sweep(sweep).seconds, sweep.points, measure)
 
     def _choose(self, amps: Floats, v_d: float) -> list[float]:
-        """Return the gate level and its current. A level is whole millivolts, which any SMU sets."""
+        """Return the gate level, in the whole millivolts that any SMU sets, and its current."""
         settings, order = self._settings, np.argsort(-np.abs(self._gate_v - self._on_v))
         order = order[amps[order] > 0]
         gate_v, log_amps = self._gate_v[order], np.maximum.accumulate(np.log(amps[order]))

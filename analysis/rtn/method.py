@@ -67,7 +67,7 @@ class _Survey:
                 seconds = math.nan
                 self.result.withheld[f"{name}_{number}"] = (
                     f"Only {trap.alternation:.0%} of the steps of trap {number} undo the one "
-                    "before: it is two traps of one height, or too near the noise. Try another bias."
+                    "before: it is two traps of one height, or too near the noise. Change the bias."
                 )
             elif not min(times_s) > 2.5 * blind_s:
                 seconds = math.nan
@@ -96,10 +96,11 @@ class _Survey:
             mean_a = float(np.exp(-traces.shift.mean()))
             name, height, sigma = "delta_i_d", mean_a * height, mean_a * sigma
         at = "".join(f", {key} = {level:g} {_UNITS[key]}" for key, level in bias.items())
+        scale, unit = (1e3, "mV") if self._in_volts else (1.0, "A")
         self.result.values[f"{name}_{number}"] = Value(
-            height, sigma, _UNITS[name], f"step of trap {number}{at}"
+            scale * height, scale * sigma, unit, f"step of trap {number}{at}"
         )
-        # A dwell must outweigh the noise to be seen, and one of a single sample may fall between two.
+        # A dwell must outweigh the noise to be seen, and a short one may fall between two samples.
         blind = max(1.3 * (steps.threshold * steps.white / trap.height) ** 2, 0.7)
         blind_s = blind * float(np.median(np.diff(traces.t_s)))
         row = rows_of(trap=number, **bias, **{name: height, f"{name}_sigma": sigma})

@@ -156,7 +156,7 @@ def mean_dwells_s(charge: Floats, traces: Traces, blind_samples: float) -> tuple
 
     Dwells shorter than `blind_samples` go unseen and join their neighbours, so plain means read
     high. The chance of being in the other state a few blind times later hardly suffers from that:
-    it is 2 p (1 - p) (1 - exp(-lag / tau_c - lag / tau_e)) for a trap charged a share p of the time.
+    for a trap charged a share p of the time it is 2 p (1 - p) (1 - exp(-lag/tau_c - lag/tau_e)).
     """
     lag = max(2, math.ceil(3 * blind_samples))
     trace = np.repeat(np.arange(len(traces)), np.diff(traces.ends))

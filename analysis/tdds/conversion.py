@@ -51,9 +51,9 @@ def threshold_shift_v(i_d: Floats, transfer: Table, v_d: float = np.nan) -> tupl
     low, high = np.percentile(wanted, [0.5, 99.5])
     if low < curve.min() - 0.3 or high > curve.max() + 0.3:
         raise AnalysisError(
-            f"At V_d = {v_d:g} V the traces span {np.exp(low):.3g} to {np.exp(high):.3g} A, and the "
-            f"I_d-V_g curve only {np.exp(curve.min()):.3g} to {np.exp(curve.max()):.3g} A. Sweep "
-            "the gate further."
+            f"At V_d = {v_d:g} V the traces span {np.exp(low):.3g} to {np.exp(high):.3g} A, and "
+            f"the I_d-V_g curve only {np.exp(curve.min()):.3g} to {np.exp(curve.max()):.3g} A. "
+            "Sweep the gate further."
         )
     distance = np.maximum(np.maximum(low - curve, curve - high), 0)
     near = np.argsort(distance)[: max(_FEWEST_POINTS, np.count_nonzero(distance < _MARGIN))]

@@ -151,7 +151,7 @@ class Model:
         predicted_v = np.exp(log_height - pull / stiffness)
         return np.sum(pull * centred, axis=1), predicted_v, pull / np.sqrt(stiffness)
 
-    def _log_prior(self, mixture: Mixture, counts: Floats) -> float:
+    def log_prior(self, mixture: Mixture, counts: Floats) -> float:
         roughness = self.height_surprises(mixture.height_v, counts)[0]
         slope = mixture.log_tau @ self._centred_v / max(self._centred_v @ self._centred_v, 1e-9)
         usual = mixture.charged.mean(axis=1, keepdims=True)
@@ -266,4 +266,4 @@ class Model:
             hopeless = fit.score + 8 * gain - self.trap_cost * len(mixture) < to_beat
             if done >= 2 and (gain < close_enough or hopeless):
                 break
-        return replace(fit, score=fit.score + self._log_prior(fit.mixture, fit.counts))
+        return replace(fit, score=fit.score + self.log_prior(fit.mixture, fit.counts))

@@ -16,7 +16,8 @@ from analysis.tdds.mixture import Fit, Mixture, Model, chance_between
 MOST_TRAPS = 20
 _TRIED_CHANCES = (0.1, 0.6)
 _DECISIVE = 2.0
-_MOST_WORK = 3e8
+_MOST_WORK = 2e8
+_WORK_PER_EMISSION = 4e4
 
 
 def _gains(model: Model, fit: Fit, heights_v: Floats, log_taus: Floats) -> Floats:
@@ -156,6 +157,8 @@ def _broadness(model: Model, fit: Fit) -> Floats:
 def _changes(model: Model, fit: Fit) -> Iterator[Mixture]:
     mixture = fit.mixture
     _, predicted_v, surprise = model.height_surprises(mixture.height_v, fit.counts)
+    crossings = [way for pair in _neighbours(mixture) for way in _crossed(model, fit, *pair)]
+    yield from sorted(crossings, key=lambda way: -model.log_prior(way, fit.counts))
     counts = fit.counts.sum(axis=1)
     shared = np.sum(fit.share * (1 - fit.share), axis=0) / (counts + 1e-9)
     weak = (shared > 0.15) | (counts < 0.2 * model.traces.sum())
@@ -165,7 +168,6 @@ def _changes(model: Model, fit: Fit) -> Iterator[Mixture]:
         one, other = fit.share[:, pair].T
         if weak[list(pair)].any() or _seldom_together(model, one, other):
             yield _joined(fit, *pair)
-        yield from _crossed(model, fit, *pair)
     doubtful = (np.abs(surprise) > 2.5) | (fit.counts < 0.4 * fit.counts.mean(axis=1)[:, None])
     for trap, cell in np.argwhere(doubtful):
         smoothed = mixture.take(np.arange(len(mixture)))
@@ -174,14 +176,15 @@ def _changes(model: Model, fit: Fit) -> Iterator[Mixture]:
         yield smoothed
     for trap in np.flatnonzero(doubtful.any(axis=1)):
         yield _with_newcomer(model, model.fit(_without(mixture, trap), rounds=4))
-    if len(mixture) < MOST_TRAPS:
-        for trap in np.flatnonzero(_broadness(model, fit) > 1.25):
-            yield from _halved(model, mixture, trap)
+    for trap in np.flatnonzero(_broadness(model, fit) > 1.25):
+        yield from _halved(model, mixture, trap)
 
 
 def is_exhausted(model: Model, fit: Fit) -> bool:
     """Tell whether the search was cut short by more traps than it can sort out."""
-    return len(fit.mixture) >= MOST_TRAPS or model.work > _MOST_WORK
+    return len(fit.mixture) >= MOST_TRAPS or model.work > _MOST_WORK + _WORK_PER_EMISSION * len(
+        fit.share
+    )
 
 
 def _grown(model: Model, fit: Fit) -> Fit:
@@ -197,7 +200,7 @@ def _bettered(model: Model, fit: Fit) -> Fit | None:
     """Return the first change that helps by more than further climbing alone would."""
     to_beat = max(fit.score, model.fit(fit.mixture).score) + 0.3
     for change in _changes(model, fit):
-        if model.work > _MOST_WORK:
+        if is_exhausted(model, fit):
             break
         if (trial := model.fit(change, to_beat=to_beat)).score > to_beat:
             return trial

@@ -108,9 +108,9 @@ def _add_values(number: int, trap: Trap, steps: Table, result: Result) -> None:
     lowest = int(np.isfinite(trap.height_v).argmax())
     at = f" at V_d = {trap.v_d[lowest]:g} V" if np.isfinite(trap.v_d[lowest]) else ""
     result.values[f"delta_v_th_{number}"] = Value(
-        float(trap.height_v[lowest]),
-        float(steps["delta_v_th_sigma"][lowest]),
-        "V",
+        1e3 * float(trap.height_v[lowest]),
+        1e3 * float(steps["delta_v_th_sigma"][lowest]),
+        "mV",
         f"step of trap {number}{at}",
     )
     for name, time, meaning in (
