@@ -1,10 +1,12 @@
 """Rebuild the charge database that `quantum.py` reads: `python -m analysis.physics.charge_database`."""
 
 import math
+from dataclasses import astuple
 from itertools import product
 from pathlib import Path
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from analysis.physics.bands import ORIENTATIONS, band_states_cm3, bulk_fermi_kt, carriers
 from analysis.physics.constants import (
@@ -21,7 +23,7 @@ from analysis.physics.quantum import (
     TEMPERATURES_K,
     minority_term,
 )
-from analysis.physics.schrodinger_poisson import SchrodingerPoisson, Solution
+from analysis.physics.schrodinger_poisson import SchrodingerPoisson
 from analysis.tables import Floats
 
 _DEPLETION_KT = np.array([0.0, 0.8, 1.8, 3, 4.5, 6.5, 9, 13, 18, 25, 34, 45])
@@ -38,10 +40,9 @@ def _widening(span_kt: float, first_kt: float, count: int) -> Floats:
     return first_kt * index + (span_kt - first_kt * count) * (index / count) ** 2.5
 
 
-def _sweep(solver: SchrodingerPoisson, bendings_v: Floats) -> tuple[Floats, Floats, Floats]:
-    solutions: list[Solution] = [solver.solve(bending) for bending in bendings_v]
-    charge, c_lf, c_hf = np.array([(s.charge_c_cm2, s.c_lf_f_cm2, s.c_hf_f_cm2) for s in solutions]).T
-    return charge, c_lf, c_hf
+def _sweep(solver: SchrodingerPoisson, bendings_v: Floats) -> Floats:
+    """The fields of the solutions, one row each."""
+    return np.array([astuple(solver.solve(bending)) for bending in bendings_v]).T
 
 
 def tabulate(
@@ -57,7 +58,7 @@ def tabulate(
 
     accumulation = -_widening(_highest_fermi_kt(polarity > 0, temperature_k) - fermi, 0.8, 18)
     u = np.concatenate([accumulation[:0:-1], _DEPLETION_KT])
-    charge, capacitance, _ = _sweep(depleted, u * volts)
+    charge, capacitance, *_ = _sweep(depleted, u * volts)
     low, high = np.full(len(u), -60.0), np.full(len(u), 60.0)
     for _ in range(50):
         equivalent = (low + high) / 2
@@ -74,8 +75,8 @@ def tabulate(
     nodes = threshold + np.append(_BELOW_THRESHOLD_KT, _widening(top - threshold, 0.9, 19))
     u = nodes + edge
     inverted = SchrodingerPoisson(*body, gap_ev=TABLE_GAP_KT * thermal_v)
-    charge, c_lf, c_hf = _sweep(inverted, u * volts)
-    behind, c_behind, _ = _sweep(depleted, u * volts)
+    charge, c_lf, c_hf, c_rigid, _ = _sweep(inverted, u * volts)
+    behind, c_behind, *_ = _sweep(depleted, u * volts)
     scale = 2 * ELEMENTARY_CHARGE_C * SILICON_PERMITTIVITY_F_CM * thermal_v
     term = (charge**2 - behind**2) / scale
     term_slope = 2 * thermal_v * (np.abs(charge) * c_lf - np.abs(behind) * c_behind) / scale
@@ -83,15 +84,9 @@ def tabulate(
     free, free_slope = minority_term(u + shift, math.log(states) - edge)
     slopes = free_slope / free * (1 + shift_slope * (u < _DEPLETION_KT[-1])) - term_slope / term
     # In deep depletion 1/C² grows as the bending less kT.
-    lags = (u + shift - 1) * (1 - (c_behind / c_hf) ** 2)
-    lag_slopes = _spline_slopes(nodes, lags)
-    return shifts, np.array([nodes, np.log(free / term), slopes, lags, lag_slopes])
-
-
-def _spline_slopes(nodes: Floats, values: Floats) -> Floats:
-    from scipy.interpolate import CubicSpline
-
-    return CubicSpline(nodes, values)(nodes, 1)
+    lags = (u + shift - 1) * (1 - (c_behind / np.array([c_hf, c_rigid])) ** 2)
+    lag_slopes = CubicSpline(nodes, lags, axis=1)(nodes, 1)
+    return shifts, np.array([nodes, np.log(free / term), slopes, *lags, *lag_slopes])
 
 
 def build() -> dict[str, Floats]:

@@ -18,7 +18,9 @@ def hermite(x: Floats, nodes: Floats, values: Floats, slopes: Floats) -> tuple[F
     cube = ((slopes[:-1] + slopes[1:] - 2 * chord) / widths**2)[left]
     step, start = inside - nodes[left], slopes[left]
     slope = start + step * (2 * square + 3 * step * cube)
-    return values[left] + step * (start + step * (square + step * cube)) + slope * (x - inside), slope
+    return values[left] + step * (start + step * (square + step * cube)) + slope * (
+        x - inside
+    ), slope
 
 
 def polynomial_weights(x: float, nodes: Floats) -> Floats:

@@ -5,7 +5,8 @@ Q² = Q_majority² + Q_minority², because these changes are small and smooth:
 
 - the `shift` of bending at which Boltzmann majority carriers would hold the same charge;
 - the logarithm of the factor by which the minority term is suppressed (`suppression`);
-- the `lag`: the HF capacitance is that of deep depletion at so much less bending.
+- the `lag`: the HF capacitance is that of deep depletion at so much less bending, for an
+  inversion layer that can change its depth and for a rigid one.
 
 All are in kT and positive towards inversion. `python -m analysis.physics.charge_database`
 rebuilds it.
@@ -77,6 +78,8 @@ class QuantumBody:
     """False for deep depletion."""
     grading: tuple[float, ...] = ()
     """As in `ClassicalBody`."""
+    rigidity: float = 0.0
+    """0 if the inversion layer changes its depth with the HF signal, 1 if it does not."""
 
     def __post_init__(self) -> None:
         if not TEMPERATURES_K[0] <= self.temperature_k <= TEMPERATURES_K[-1]:
@@ -119,8 +122,8 @@ class QuantumBody:
         charge = float(self._boltzmann.charge_c_cm2(threshold * self._thermal_v))
         product = charge**2 / self._charge_scale
         doping = product / max(threshold + TABLE_GAP_KT - self._gap_kt - 1, 4.0)
-        # The tabulated threshold itself moves with doping, by 2 kT for a factor e.
-        moved = 2 * math.log(doping / self.doping_cm3)
+        # The tabulated threshold itself moves with doping, by kT for a factor e.
+        moved = math.log(doping / self.doping_cm3)
         doping = product / max(threshold + TABLE_GAP_KT - self._gap_kt - 1 + moved, 4.0)
         return self._look_up("minority", doping)
 
@@ -157,7 +160,9 @@ class QuantumBody:
         if not self.minority_carriers:
             return self.polarity * majority, depletion, depletion
         edge = self._gap_kt + self._fermi_kt
-        nodes, suppressions, slopes, lags, lag_slopes = self._minority_nodes
+        nodes, suppressions, slopes = self._minority_nodes[:3]
+        mixture = np.array([1 - self.rigidity, self.rigidity])
+        lags, lag_slopes = mixture @ self._minority_nodes[3:].reshape(2, 2, -1)
         fermi = np.maximum(u - edge, nodes[0])
         suppression, slope = hermite(fermi, nodes, suppressions, slopes)
         states = band_states_cm3(carriers(self.polarity, self.orientation)[1], self.temperature_k)

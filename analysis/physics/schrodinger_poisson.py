@@ -102,6 +102,8 @@ class Solution:
     c_lf_f_cm2: float
     c_hf_f_cm2: float
     """Minority carriers move but keep their number."""
+    c_rigid_f_cm2: float
+    """Minority carriers do not even move: the other usual definition of the HF capacitance."""
     minority_cm2: float
 
 
@@ -179,6 +181,10 @@ class SchrodingerPoisson:
         gained, shifted = response.sum(axis=0) @ self._tangent, 1 + moves[:, 2]
         shift = -gained / (response.sum(axis=0) @ shifted) if gained else 0.0
         frozen = slope + shift * (jacobian[0] @ moves[:, 2] + loads[0, 2])
+        fixed = self._stiffness + major_response
+        rigid = fixed[0, 0] - fixed[0, 1:] @ np.linalg.solve(fixed[1:, 1:], fixed[1:, 0])
         per_volt = ELEMENTARY_CHARGE_C / self._thermal_v
         charge = -self._polarity * ELEMENTARY_CHARGE_C * gate
-        return Solution(charge, per_volt * slope, per_volt * frozen, float(minor.sum()))
+        return Solution(
+            charge, per_volt * slope, per_volt * frozen, per_volt * rigid, float(minor.sum())
+        )
