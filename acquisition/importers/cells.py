@@ -212,7 +212,8 @@ def refuse_cut_number(file: ImportedFile, rows: Sequence[Row]) -> None:
     last = cells[-1]
     above = [row[len(cells) - 1] for _, row in rows[-200:-1] if len(row) >= len(cells)]
     above = [cell for cell in above if kind(cell) == "n"]
-    if len(above) < 3 or (kind(last) == "m" and last != "-"):
+    only_gap = last == "-" or (not last and len(above) == len(rows[-200:-1]))
+    if len(above) < 3 or (kind(last) == "m" and not only_gap):
         return
     value = number(last)
     endings = {len(cell.replace(",", ".").partition(".")[2]) for cell in above}

@@ -55,11 +55,16 @@ def _join_quoted(lines: Lines) -> Lines:
 def _read_lines(file: ImportedFile, lines: Lines, separator: str) -> list[Record]:
     rows = rows_of(_join_quoted(lines), separator)
     unfinished = bool(lines[-1][1].strip())
-    records, text = read_tables(file, rows, separator, lines=dict(lines), unfinished=unfinished)
-    if len(runs := keithley.runs_in(text)) == 1:
+    table, settings = keithley.part_settings(rows)
+    unfinished = unfinished and bool(table) and table[-1] is rows[-1]
+    records = read_tables(file, table, separator, lines=dict(lines), unfinished=unfinished)
+    if runs := keithley.runs_in(settings):
         file.format = "Keithley 4200"
-        for record in records:
-            keithley.apply(runs[0], record)
+        if len(runs) == len(records):
+            for run, record in zip(runs, records, strict=True):
+                keithley.apply(run, record)
+        else:
+            file.warn(settings[0][0], "the runs in these settings do not pair with the tables.")
     return records
 
 

@@ -174,7 +174,9 @@ def _rebuild(file: ImportedFile, header: _Header, record: Record) -> None:
         record.rebuild("curve", np.arange(rows) // points + 1, "")
 
 
-def _tagged_table(file: ImportedFile, header: _Header, rows: Sequence[Row], blanks: bool) -> Record:
+def _tagged_table(
+    file: ImportedFile, header: _Header, rows: Sequence[Row], blanks: bool, broken_line: int
+) -> Record:
     names = trimmed(header["DataName"])
     for line, cells in rows:
         if len(cells) < len(names) and line == rows[-1][0] and len(cells) < len(rows[0][1]):
@@ -188,11 +190,14 @@ def _tagged_table(file: ImportedFile, header: _Header, rows: Sequence[Row], blan
     sizes = zip(header["Dimension1"], header["Dimension2"] or ["1"] * len(names), strict=False)
     expected = max(((number(a) or 0) * (number(b) or 1) for a, b in sizes), default=0)
     if len(rows) < expected:
-        raise file.error(
-            rows[-1][0],
-            f"the record is cut off after {len(rows)} of the {expected:.0f} rows that its header "
-            "announces. Export it again.",
-        )
+        short = f"the record stops after {len(rows)} of the {expected:.0f} rows of its header"
+        # An aborted sweep looks the same, except that EasyEXPERT ends no file with a line break.
+        if rows[-1][0] == broken_line:
+            raise file.error(
+                rows[-1][0],
+                f"{short}: the file is cut off. Export it again, or correct Dimension1.",
+            )
+        file.warn(rows[-1][0], f"{short}: the sweep was aborted, or the file is cut off.")
     if 0 < expected < len(rows):
         raise file.error(
             rows[-1][0],
@@ -213,10 +218,12 @@ def _plain_table(
     start -= 2 if start > 1 and is_unit_row(rows[start - 1][1]) else 1
     for _, cells in rows[:start]:
         header.add(cells)
-    return read_tables(file, rows[start:], separator)[0]
+    return read_tables(file, rows[start:], separator)
 
 
-def _read_record(file: ImportedFile, rows: Sequence[Row], separator: str) -> list[Record]:
+def _read_record(
+    file: ImportedFile, rows: Sequence[Row], separator: str, broken_line: int
+) -> list[Record]:
     header = _Header()
     data = [(line, cells[1:] or [""]) for line, cells in rows if cells[0].lower() == "datavalue"]
     if data or any(cells[0].lower() in ("dataname", *_GROUPS) for _, cells in rows):
@@ -224,7 +231,7 @@ def _read_record(file: ImportedFile, rows: Sequence[Row], separator: str) -> lis
             header.add(cells)
         if not data or not header["DataName"]:
             return []
-        records = [_tagged_table(file, header, data, separator == BLANKS)]
+        records = [_tagged_table(file, header, data, separator == BLANKS, broken_line)]
     else:
         records = _plain_table(file, header, rows, separator)
     for record in records:
@@ -237,7 +244,10 @@ def _read_record(file: ImportedFile, rows: Sequence[Row], separator: str) -> lis
     return records
 
 
-def read_rows(file: ImportedFile, rows: Sequence[Row], separator: str) -> list[Record]:
+def read_rows(
+    file: ImportedFile, rows: Sequence[Row], separator: str, broken_line: int = 0
+) -> list[Record]:
+    """`broken_line` is the number of the file's last line, if a line break follows it."""
     file.format = "EasyEXPERT"
     starts, has_table = [], False
     for index, (_, cells) in enumerate(rows):
@@ -248,7 +258,7 @@ def read_rows(file: ImportedFile, rows: Sequence[Row], separator: str) -> list[R
         has_table |= tag == "dataname"
     records = []
     for start, stop in pairwise([0, *starts[1:], len(rows)]):
-        found = _read_record(file, rows[start:stop], separator)
+        found = _read_record(file, rows[start:stop], separator, broken_line)
         if not found and stop == len(rows) and rows[-1][1][0].lower() != "dataname":
             raise file.error(rows[-1][0], "the record is cut off before its data. Export it again.")
         if not found:
@@ -265,7 +275,7 @@ def read(file: ImportedFile, lines: Sequence[tuple[int, str]], separator: str) -
     if separator == "," and values and not any("." in line for line in values):
         separator = COMMA_AND_BLANK
     rows = rows_of(lines, separator)
-    file.records = read_rows(file, rows, separator)
+    file.records = read_rows(file, rows, separator, 0 if lines[-1][1].strip() else rows[-1][0])
     in_data = rows[-1][1][0].lower() == "datavalue" or kind(rows[-1][1][0]) == "n"
     if in_data and lines[-1][1].strip():
         last = row_count(file.records[-1].columns) if file.records else 1

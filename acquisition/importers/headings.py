@@ -55,15 +55,17 @@ def _names_in(cells: list[str], separator: str, width: int, *, exactly: bool) ->
     if separator == BLANKS or len(trimmed(cells)) == 1:
         line = " ".join(cells).strip()
         for names in (re.split(r"\s{2,}", line), *(split(line, mark) for mark in "\t;, ")):
-            if len(names) == width:
-                return names
+            # Settings may follow the names on their line.
+            if len(names) >= width and all(map(_STATEMENT.match, names[width:])):
+                return names[:width]
     return None
 
 
 def _is_statement(cells: Sequence[str]) -> bool:
     words = trimmed(cells)
     pair = len(words) == 2 and kind(words[1]) == "n" and not words[1][-1].isalpha()
-    return pair or "=" in words or words[0].endswith(":") or bool(_STATEMENT.match(words[0]))
+    first = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", "", words[0])
+    return pair or "=" in words or first.endswith(":") or bool(_STATEMENT.match(first))
 
 
 def find_heading(

@@ -3,15 +3,17 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
-from acquisition.importers.cells import number, quantity
+from acquisition.importers.cells import kind, number, quantity
 from acquisition.importers.headings import trimmed
 from acquisition.importers.labels import squash
 from acquisition.importers.record import Record, Row
 from analysis.tables import row_count
 
+_SETTINGS_LABEL = re.compile(r"Device Terminal|(KTEI|Clarius\+?) Version|Site Coordinate", re.I)
 # The labels changed between versions.
 _FUNCTION = ("forcingfunction", "operationmode")
 _LEVEL = ("startlevel", "startbias", "start", "level", "bias")
@@ -32,10 +34,22 @@ class Run:
         return ""
 
 
+def _are_settings(rows: Sequence[Row]) -> bool:
+    return any(_SETTINGS_LABEL.fullmatch(cells[0]) for _, cells in rows)
+
+
+def part_settings(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    """Return the rows of the table and those of the settings, where one text holds both."""
+    if not _are_settings(rows):
+        return rows, []
+    data = [kind(cells[0]) != "t" and "n" in map(kind, cells) for _, cells in rows]
+    in_table = [this or below for this, below in zip(data, [*data[1:], False], strict=True)]
+    return list(compress(rows, in_table)), list(compress(rows, np.logical_not(in_table)))
+
+
 def runs_in(rows: Sequence[Row]) -> list[Run]:
     """Return the runs that the rows describe, or none if these are not a 4200's settings."""
-    labels = {squash(cells[0]) for _, cells in rows}
-    if not labels & {"deviceterminal", "kteiversion", "clariusversion", "lastexecuted"}:
+    if not _are_settings(rows):
         return []
     ruled = [cells[0].startswith("=====") for _, cells in rows]
     runs = [Run()]

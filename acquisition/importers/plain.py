@@ -200,14 +200,14 @@ def read_tables(
     title: str = "table",
     lines: dict[int, str] | None = None,
     unfinished: bool = False,
-) -> tuple[list[Record], list[Row]]:
-    """Return the tables among the rows, and all the text around them.
+) -> list[Record]:
+    """Return the tables among the rows.
 
     `lines` holds the rows' text by line number. `unfinished` says that the last has no line end.
     """
     blocks, below = _blocks(rows)
     if not blocks:
-        return [], below
+        return []
     blocks = _without_strays(file, blocks, below)
     tables: list[list[_Block]] = []
     for block in blocks:
@@ -232,7 +232,7 @@ def read_tables(
     titles = [title, *(f"{title} {n}" for n in range(2, len(tables) + 1))]
     records = [_joined(file, name, t, separator) for name, t in zip(titles, tables, strict=True)]
     records[-1].metadata |= headings.metadata(below, separator)
-    return records, [row for block in blocks for row in block.heading.titles] + below
+    return records
 
 
 def _check_ending(file: ImportedFile, rows: list[Row], below: list[Row]) -> None:

@@ -69,5 +69,7 @@ def find_separator(lines: Sequence[str]) -> str:
         scores = {mark: _digits_in_numbers(split(line, mark)) for mark in usable}
         if scores:
             best = max(scores, key=scores.__getitem__)
-            votes[best] += scores[best]
+            # Titles hold numbers too, but mostly words.
+            kinds = [kind(cell) for cell in split(line, best)]
+            votes[best] += scores[best] * (20 if kinds.count("n") > kinds.count("t") else 1)
     return max(votes, key=votes.__getitem__) if +votes else ","

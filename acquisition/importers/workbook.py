@@ -110,7 +110,7 @@ def _read_sheet(file: ImportedFile, name: str, rows: list[Row], *, keithleys: bo
         return easyexpert.read_rows(file, rows, "\t")
     if keithleys and ["n" in map(kind, cells) for _, cells in rows[:2]] == [False, True]:
         return [_under_first_row(file, name, rows)]
-    return read_tables(file, rows, "\t", title=name)[0]
+    return read_tables(file, rows, "\t", title=name)
 
 
 def read(file: ImportedFile, data: bytes) -> None:
