@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from trapbench.cli import files, measure, station
+from trapbench.cli import files, many, measure, serve, station
 from trapbench.version import SOFTWARE
 
 app = typer.Typer(
@@ -41,10 +41,13 @@ for _name, _command in {
     "report": files.report,
     "import": files.import_file,
     "export": files.export,
+    "wafer": many.wafer,
+    "batch": many.batch,
     "lineshapes": files.lineshapes,
     "init": station.init,
     "list": station.list_shipped,
     "check": station.check,
     "simulate": station.simulate,
+    "serve": serve.serve,
 }.items():
     app.command(_name)(_command)
