@@ -1,0 +1,22 @@
+"""Oxide, doping, flat band and D_it(E) from the C-V curves of a MOS capacitor."""
+
+from analysis.cv.circuit import fit_parasitics, three_element
+from analysis.cv.classic import (
+    berglund_bending_v,
+    conductance_d_it,
+    doping_profile,
+    high_low_d_it,
+    terman_d_it,
+)
+from analysis.cv.method import fit_cv
+
+__all__ = [
+    "berglund_bending_v",
+    "conductance_d_it",
+    "doping_profile",
+    "fit_cv",
+    "fit_parasitics",
+    "high_low_d_it",
+    "terman_d_it",
+    "three_element",
+]

@@ -1,0 +1,258 @@
+"""Find the simplest model that explains the curves.
+
+Every further parameter must earn its place by the Bayesian information criterion. Trap spectra
+and the effects of real wafers can mimic each other, so both orders of adding them are tried.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analysis.cv import traps
+from analysis.cv.fit import Fit
+from analysis.cv.model import GRADING, PICOFARAD, Capacitor, Model
+from analysis.cv.settings import CvAnalysisSettings
+from analysis.cv.start import apparent_thickness_nm, first_guess, recovery, still_falling
+from analysis.cv.sweep import Kind, Sweep
+from analysis.physics.constants import NM_PER_CM
+from analysis.tables import Floats
+
+_DECISIVE = 6.0
+"""The advantage in the information criterion that counts as strong evidence."""
+_POLY = {"n-poly": "log_n_poly", "p-poly": "log_p_poly"}
+_TYPICAL_ONSET_V = -0.28
+_GOOD_ENOUGH_PERCENT = 0.3
+
+
+@dataclass(frozen=True)
+class Outcome:
+    best: Fit
+    free_form: Fit
+    """The best fit that assumes no shape of D_it(E)."""
+    tried: tuple[Fit, ...]
+    traps_undecided: bool = False
+    """Graded doping explains the curve without traps, and `best` has none."""
+
+
+def bending_v(fit: Fit, sweep: Sweep) -> Floats:
+    """Return the band bending at each reading, positive towards inversion."""
+    level = fit.model.level_v(fit.values, sweep.kind, sweep.v_g)
+    return fit.model.capacitor.polarity * (level - fit.model.silicon(fit.values).flat_band_level_v)
+
+
+def threshold_bending_v(fit: Fit) -> float:
+    return 2 * abs(fit.model.silicon(fit.values).body.bulk_level_v)
+
+
+def reaches_inversion(fit: Fit) -> bool:
+    """Return whether a curve goes on until an inversion layer has formed."""
+    sweeps = [sweep for sweep in fit.sweeps if sweep.kind not in fit.model.deep]
+    return any(bending_v(fit, sweep).max() > threshold_bending_v(fit) for sweep in sweeps)
+
+
+def visible_energies_ev(fit: Fit) -> tuple[float, float]:
+    """Return the energies between flat band and threshold that the sweeps reach."""
+    reached = [fit.model.level_v(fit.values, one.kind, one.v_g[[0, -1]]) for one in fit.sweeps]
+    half = abs(fit.model.silicon(fit.values).body.bulk_level_v)
+    half = min(half, fit.model.capacitor.gap_ev / 2 - 0.03)
+    ends = np.clip([np.min(reached), np.max(reached)], -half, half)
+    low, high = fit.model.capacitor.probed_energy_ev(ends)
+    return float(low), float(high)
+
+
+@dataclass(frozen=True)
+class Search:
+    capacitor: Capacitor
+    sweeps: tuple[Sweep, ...]
+    """The HF curve first, if there is one."""
+    settings: CvAnalysisSettings
+    gate_doping_cm3: float | None = None
+
+    def run(self) -> Outcome:
+        first, *others = [self._explore(self.first_fit(deep)) for deep in self._depletion_choices()]
+        better = [one for one in others if one.best.advantage(first.best) > _DECISIVE]
+        return self._without_traps(min(better, key=lambda one: one.best.misfit, default=first))
+
+    @property
+    def _has_hf(self) -> bool:
+        return self.sweeps[0].kind == "hf"
+
+    def _depletion_choices(self) -> list[frozenset[Kind]]:
+        polarity = self.capacitor.polarity
+        falling = frozenset(one.kind for one in self.sweeps if still_falling(one, polarity))
+        if self.settings.inversion == "deep":
+            return [falling | {self.sweeps[0].kind}]
+        if self.settings.inversion == "auto" and falling:
+            return [frozenset(), falling]
+        return [frozenset()]
+
+    def _imposed(self) -> tuple[dict[str, float], dict[str, float]]:
+        """The parameters that the settings hold, and those that they only switch on."""
+        settings, held, fitted = self.settings, {}, {}
+        if settings.fix_t_ox:
+            held["log_t_ox"] = math.log(settings.fix_t_ox * NM_PER_CM)
+        if settings.fix_doping:
+            held["log_doping"] = math.log(settings.fix_doping)
+        shifts = {"v_fb": settings.fix_v_fb, "w_eff": settings.fix_w_eff}
+        held |= {name: value for name, value in shifts.items() if value is not None}
+        if settings.gate in _POLY:
+            known = held if self.gate_doping_cm3 else fitted
+            known[_POLY[settings.gate]] = math.log(self.gate_doping_cm3 or 1e20)
+        if settings.doping_profile == "graded":
+            fitted |= dict.fromkeys(GRADING[:2], 0.0)
+        if settings.fit_stray:
+            fitted["stray"] = 0.0
+        if self._has_hf:
+            if settings.trap_response == "dispersive":
+                fitted["onset"] = _TYPICAL_ONSET_V
+            share = min(recovery(self.sweeps[0], self.capacitor.polarity), 1.0)
+            if settings.inversion == "follows":
+                held["minority"] = 1.0
+            elif settings.inversion == "auto" and share > 0.01:
+                fitted["minority"] = share
+        return held, fitted
+
+    def first_fit(self, deep: frozenset[Kind] = frozenset()) -> Fit:
+        """Return the plainest fit, with uniform traps."""
+        model = Model(self.capacitor, "uniform", deep, self.settings.trap_response == "follows")
+        held, fitted = self._imposed()
+        # W_eff depends on the trap family, so it is held only once that has been chosen.
+        held.pop("w_eff", None)
+        top_f = max(sweep.steady_f.max() for sweep in self.sweeps)
+        apparent = apparent_thickness_nm(top_f, self.capacitor.area_cm2)
+        usual = max(0.98 * apparent - 0.4 * self.capacitor.quantum, 0.6 * apparent)
+        fits = []
+        for t_ox in (usual, 0.75 * usual, 0.4 * usual):
+            guess = first_guess(self.capacitor, self.sweeps, bool(deep), t_ox)
+            values = guess | {"n_0": 0.05} | fitted | held
+            fits.append(Fit(model, self.sweeps, values, frozenset(held)).optimised(15))
+            if fits[-1].rms_percent < 3:
+                break
+        return min(fits, key=lambda fit: fit.misfit)
+
+    def _effects(self, fit: Fit) -> Iterator[tuple[dict[str, float], bool]]:
+        """Trial values of each effect that could be added, and whether it takes either sign."""
+        settings, values = self.settings, fit.values
+        if settings.gate == "auto" and not any(name in values for name in _POLY.values()):
+            yield from (({name: math.log(2e20)}, False) for name in _POLY.values())
+        if settings.doping_profile != "uniform":
+            absent = [name for name in GRADING if name not in values]
+            yield from ((dict.fromkeys(absent, 0.0) | {name: 0.01}, True) for name in absent)
+        if self._has_hf and settings.inversion == "auto" and "hf" not in fit.model.deep:
+            yield {"minority": 0.005}, False
+        if self._has_hf and self.capacitor.quantum and "hf" not in fit.model.deep:
+            yield {"rigidity": 0.5}, False
+        if self._has_hf and settings.trap_response == "auto":
+            yield from (({"onset": _TYPICAL_ONSET_V + more}, False) for more in (-0.1, 0.0, 0.15))
+        if len(self.sweeps) > 1:
+            yield {"qs_offset": 1e-3 * self.sweeps[1].c_f.max() / PICOFARAD}, True
+            yield from (({name: 1e-3}, True) for name in ("qs_gain", "qs_shift"))
+
+    def _extended(self, fit: Fit) -> Fit:
+        """Add effects one by one, the most promising first, for as long as they pay."""
+        failed: set[str] = set()
+        price = math.log(len(fit.residuals)) + _DECISIVE
+        while True:
+            trials = {}
+            for more, either_sign in self._effects(fit):
+                if not more.keys() & (fit.values.keys() | failed):
+                    trial = replace(fit, values={**fit.values, **more})
+                    trials[trial] = fit.promise(trial, either_sign)
+            # A real effect takes the correlation of the residuals away with it.
+            bar = price * fit.misfit * math.sqrt(fit.run_length) / 2
+            worthy = sorted((one for one in trials if trials[one] > bar), key=trials.__getitem__)
+            if not worthy:
+                return fit
+            trial = worthy[-1].settled()
+            if trial.advantage(fit) > _DECISIVE:
+                fit = trial
+            else:
+                failed |= trial.values.keys() - fit.values.keys()
+
+    def _pruned(self, fit: Fit) -> Fit:
+        """Drop the effects that later ones have made needless."""
+        imposed = {name for part in self._imposed() for name in part}
+        optional = (*GRADING[::-1], *_POLY.values(), "onset", "minority", "rigidity")
+        for name in (*optional, "qs_offset", "qs_gain", "qs_shift"):
+            later = GRADING[GRADING.index(name) + 1 :] if name in GRADING else ()
+            if name in fit.values and name not in imposed and not fit.values.keys() & later:
+                fewer = {key: value for key, value in fit.values.items() if key != name}
+                simpler = replace(fit, values=fewer).optimised(6)
+                fit = fit if fit.advantage(simpler) > _DECISIVE else simpler
+        return fit
+
+    def _in_family(self, fit: Fit, family: str, hold: bool = False) -> Fit:
+        """Refit with another trap family, starting from the spectrum found so far."""
+        energy, density = fit.model.spectrum(fit.values)
+        if family == "free":
+            knots = np.interp(traps.KNOTS_EV, energy, density).tolist()
+            shape = dict(zip(traps.KNOT_NAMES, knots, strict=True))
+        else:
+            low, high = visible_energies_ev(fit)
+            seen = (energy > low - 0.03) & (energy < high + 0.03)
+            shape = traps.starting_shape(family, energy[seen], density[seen])
+        held = {
+            name: value / traps.DENSITY_UNIT if name.startswith("n_") else value
+            for name, value in self.settings.held_trap_parameters().items()
+            if hold
+        }
+        old = traps.PARAMETERS[fit.model.family]
+        values = {name: value for name, value in fit.values.items() if name not in old}
+        model = replace(fit.model, family=family)
+        return Fit(model, self.sweeps, values | shape | held, fit.held | held.keys()).settled()
+
+    def _with_w_eff(self, fit: Fit) -> Fit:
+        if self.settings.fix_w_eff is None:
+            return fit
+        values = {name: value for name, value in fit.values.items() if name != "v_fb"}
+        values["w_eff"] = self.settings.fix_w_eff
+        return replace(fit, values=values, held=fit.held | {"w_eff"}).settled()
+
+    def _explore(self, plain: Fit) -> Outcome:
+        free = self._pruned(self._extended(self._in_family(plain, "free")))
+        tried = [plain, free]
+        unexplained = plain.misfit > 1.5 or free.advantage(plain) > 0
+        if unexplained and (furnished := self._extended(plain)) is not plain:
+            furnished = self._pruned(furnished)
+            tried.append(furnished)
+            if furnished.advantage(free) > -len(free.residuals) / free.run_length:
+                tried.append(self._pruned(self._extended(self._in_family(furnished, "free"))))
+                free = tried[-1] if tried[-1].advantage(free) > 0 else free
+        families = self.settings.families()
+        flat = self._in_family(free, "uniform", hold="uniform" in families)
+        tried.append(flat)
+        peaked = len(families) < len(traps.PARAMETERS) or flat.misfit > free.misfit * (
+            1 + 12 / len(flat.residuals)
+        )
+        for family in families:
+            if family in ("gaussian", "two-sided") and peaked:
+                tried.append(self._in_family(free, family, hold=True))
+        holds = self.settings.held_trap_parameters().keys()
+        allowed = [
+            self._with_w_eff(fit)
+            for fit in tried
+            if fit.model.family in families and holds <= fit.held
+        ]
+        closest = min(allowed, key=lambda fit: fit.misfit)
+        best = max(allowed, key=lambda fit: fit.advantage(closest))
+        return Outcome(best, free, tuple(tried))
+
+    def _without_traps(self, outcome: Outcome) -> Outcome:
+        """Prefer graded doping to traps where a lone HF curve cannot tell the two apart."""
+        best, settings = outcome.best, self.settings
+        open_question = settings.doping_profile != "uniform" and settings.traps == "auto"
+        if len(self.sweeps) > 1 or not self._has_hf or not open_question:
+            return outcome
+        # The plateau of inversion fixes the doping. Without it, only a very plain answer counts.
+        anchored = reaches_inversion(best) or (best.misfit < 1.5 and best.model.family != "free")
+        if settings.held_trap_parameters() or (anchored and GRADING[0] not in best.values):
+            return outcome
+        plain = outcome.tried[0]
+        values = dict.fromkeys(GRADING, 0.0) | {**plain.values, "n_0": 0.0}
+        bare = replace(plain, values=values, held=plain.held | {"n_0"}).optimised()
+        bare = self._with_w_eff(self._pruned(self._extended(bare)))
+        if bare.rms_percent > max(_GOOD_ENOUGH_PERCENT, 1.5 * best.rms_percent):
+            return outcome
+        return Outcome(bare, outcome.free_form, (*outcome.tried, bare), traps_undecided=True)
