@@ -81,11 +81,11 @@ def rising(volts: Floats) -> NDArray[np.intp]:
     return np.unique(volts, return_index=True)[1]
 
 
-def settled(volts: Floats, gap: float = _SAME_BIAS_V) -> Floats:
+def settled(volts: Floats) -> Floats:
     """Replace read-back biases by the level about which each cluster of them scatters."""
     levels = np.full(len(volts), np.nan)
     order = np.argsort(volts)[: np.count_nonzero(np.isfinite(volts))]
-    for members in np.split(order, np.flatnonzero(np.diff(volts[order]) > gap) + 1):
+    for members in np.split(order, np.flatnonzero(np.diff(volts[order]) > _SAME_BIAS_V) + 1):
         if len(members):
             levels[members] = round(float(np.median(volts[members])), 4) + 0.0
     return levels

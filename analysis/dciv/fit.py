@@ -175,6 +175,6 @@ class Problem:
                     parameters, residual, damping = trial, tried, damping / 20
                     break
                 damping = max(20 * damping, 1e-5)
-            if cost - residual @ residual < 0.1 * max(1.0, cost / len(residual)):
+            if cost - residual @ residual < 0.1 * max(1.0, float(cost) / len(residual)):
                 break
         return Fit(parameters, free, residual, jacobian)

@@ -41,7 +41,8 @@ def _settled(side_a: Floats) -> tuple[float, float]:
 def surface_generation(v_gb: ArrayLike, i_b: ArrayLike, polarity: int = 0) -> Generation:
     """Return the plateau of the reverse current less its settled level in inversion.
 
-    `polarity` is +1 for a p body and -1 for an n body. With 0 the higher side counts as inversion.
+    `polarity` is +1 for a p body and -1 for an n body. With 0, inversion is the side that
+    settles higher.
     """
     volts, amps = np.asarray(v_gb, float), np.asarray(i_b, float)
     order = rising(volts)
@@ -60,7 +61,9 @@ def surface_generation(v_gb: ArrayLike, i_b: ArrayLike, polarity: int = 0) -> Ge
     levels = {side: _settled(side_a) for side, side_a in sides.items() if len(side_a) >= 3}
     if not levels:
         raise AnalysisError("The sweep never leaves the plateau. Widen it on both sides.")
-    side = polarity if polarity in levels else max(levels, key=lambda side: levels[side][0])
+    # A side that is still falling is not shown to be the higher one.
+    higher = max(levels, key=lambda side: levels[side][0] - 3 * levels[side][1])
+    side = polarity if polarity in levels else higher
     baseline_a, drift_a = levels[side]
     # The depleted layer adds most where it is deepest, so the top of the plateau counts.
     plateau = np.sort(smooth_a[first : last + 1])

@@ -153,6 +153,9 @@ class GlobalFit:
         self.surprise = solution.surprise + 2 * float(scales - len(sigma) * np.log(1e-3))
         self._linearise()
         self._solution = solution
+        # A source's rounding looks like noise from one reading to the next, but cancels in means.
+        scatter = np.linalg.norm(data / sigma - design @ solution.mean) / np.sqrt(max(freedom, 1))
+        self._noise_gain = solution.gain * (np.clip(scatter, 0.5, 1) if freedom > 100 else 1)
         self._rivals = [(problem.solve(choice), odds) for choice, odds in choices]
 
     def _leave_split_open(self) -> None:
@@ -183,7 +186,7 @@ class GlobalFit:
             odds * (((rows @ rival.spread) ** 2).sum(axis=1) + (rows @ rival.mean - value) ** 2)
             for rival, odds in self._rivals
         )
-        statistical = np.linalg.norm(rows @ self._solution.gain, axis=1)
+        statistical = np.linalg.norm(rows @ self._noise_gain, axis=1)
         return Uncertain(value, np.maximum(np.sqrt(variance), statistical), statistical)
 
     def budget(self, sides: tuple[int, int], levels_ev: Floats) -> dict[str, float]:
@@ -197,7 +200,7 @@ class GlobalFit:
             "current ranges": slice(_METER, None),
         }
         return (
-            {"noise": float(np.linalg.norm(row @ self._solution.gain))}
+            {"noise": float(np.linalg.norm(row @ self._noise_gain))}
             | dict(zip(KEYS, map(float, np.abs(shares[_STACK])), strict=True))
             | {name: float(np.linalg.norm(shares[where])) for name, where in named.items()}
         )

@@ -51,7 +51,7 @@ def _panels(device: Device | None, key: str, values: list[str]) -> list[Figure]:
 
     def deviation(member: Member) -> tuple[Floats, Floats]:
         from_peak_v, percent = member.deviation_percent(base)
-        return from_peak_v, np.where(np.abs(percent) > 1e-3, np.abs(percent), np.nan)
+        return 1e3 * from_peak_v, np.where(np.abs(percent) > 1e-3, np.abs(percent), np.nan)
 
     peaks = Axis(
         "V_GB", "V", limits=_range_v([m.biased.v_gb[m.normalised > 0.01] for m in members])
@@ -68,7 +68,7 @@ def _panels(device: Device | None, key: str, values: list[str]) -> list[Figure]:
         ),
         panel(
             "deviation of the current",
-            Axis("V_GB − V_peak", "V"),
+            Axis("V_GB − V_peak", "mV"),
             Axis("|deviation|", "%", log=True, limits=(0.01, 1e3)),
             deviation,
             f"From the curve for {base.label}, with peaks aligned, down to a tenth of its peak.",

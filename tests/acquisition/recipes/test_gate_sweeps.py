@@ -92,3 +92,21 @@ def test_transfer_finds_the_back_gates_coupling(run, b1500a):
 def test_senseless_settings_are_refused(run, recipe, settings, message):
     with pytest.raises(InputError, match=message):
         run(recipe, **settings)
+
+
+def test_dciv_takes_its_gate_voltage_from_a_generator_where_no_smu_is_cabled(tmp_path):
+    station = tomllib.loads(B1500A.format(under="body"))
+    station["instruments"]["pulser"] = {"model": "81150a", "address": "GPIB0::10::INSTR"}
+    station["terminals"]["gate"] = {"pulse": "pulser:1"}
+    (tmp_path / "station.toml").write_text(tomlkit.dumps(station))
+    settings = {"v_gb_start": "-0.9 V", "v_gb_stop": "0 V", "v_gb_step": "30 mV"}
+    session = trapbench.run(
+        "dciv",
+        station=tmp_path / "station.toml",
+        device="dciv",
+        settings=settings,
+        out=tmp_path / "run.h5",
+        seed=1,
+        report=False,
+    )
+    assert session.values["n_it"].value == pytest.approx(2e11, rel=0.1)

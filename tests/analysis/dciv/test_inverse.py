@@ -171,5 +171,5 @@ def test_a_measured_gated_diode(shared, body):
     lines = (shared / "samples" / "text" / "gated_diode_iv.txt").read_text().splitlines()
     v_gb, i_b = np.array([line.split() for line in lines if "\t" in line], float).T
     result = analyze_dciv({"v_gb": v_gb, "i_b": i_b}, Device(body=body))
-    assert result.values["i_surface"].value == pytest.approx(1e-10, rel=0.05, abs=0)
+    assert result.values["i_surface"].value == pytest.approx(1e-10, rel=0.02, abs=0)
     assert "area" in result.withheld["surface_velocity"]
