@@ -31,7 +31,7 @@ class Estimates:
 
 
 def _graded(fit: Fit, flat_band_v: float) -> dict[str, float]:
-    """The uniform doping with the same depletion charge at threshold, and its flat band.
+    """The uniform doping with the same depletion depth at threshold, and its flat band.
 
     Bands are nowhere flat in graded silicon, so V_fb takes its usual working definition: where the
     curve passes the flat-band capacitance of that uniform doping.
@@ -42,8 +42,8 @@ def _graded(fit: Fit, flat_band_v: float) -> dict[str, float]:
     for _ in range(2):
         body = model.silicon(uniform, deep=True).body
         level = -body.bulk_level_v
-        charges = [one.charge_c_cm2(level - one.bulk_level_v) for one in (surface, body)]
-        uniform["log_doping"] += 2 * math.log(charges[0] / charges[1])
+        graded, even = (one.c_lf_f_cm2(level - one.bulk_level_v) for one in (surface, body))
+        uniform["log_doping"] += 2 * math.log(graded / even)
         uniform["log_doping"] = min(uniform["log_doping"], LIMITS["log_doping"].high)
     body = model.silicon(uniform, deep=True).body
     kind, c_fb = fit.sweeps[0].kind, float(body.c_lf_f_cm2(body.flat_band_bending_v))

@@ -171,7 +171,7 @@ class Fit:
         pull = -float(change @ self.residuals)
         return pull**2 / (change @ change + 1e-12) * (either_sign or pull > 0)
 
-    def optimised(self, iterations: int = 40) -> "Fit":
+    def optimised(self, iterations: int = 20) -> "Fit":
         """Return the best fit that can be reached from here."""
         low, high, reach = np.array([LIMITS[name] for name in self.names]).reshape(-1, 3).T
         visited = {self.vector.tobytes(): self}
@@ -216,6 +216,10 @@ class Fit:
             if fit.variance > 0.7 * before:
                 break
         return fit
+
+    def within_bounds(self) -> "Fit":
+        low, high, _ = np.reshape([LIMITS[name] for name in self.names], (-1, 3)).T
+        return self.at(np.clip(self.vector, low, high))
 
     def on_bounds(self) -> list[str]:
         return [

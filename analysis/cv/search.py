@@ -24,6 +24,18 @@ _DECISIVE = 6.0
 _POLY = {"n-poly": "log_n_poly", "p-poly": "log_p_poly"}
 _TYPICAL_ONSET_V = -0.28
 _GOOD_ENOUGH_PERCENT = 0.3
+_NOISE = 1.5
+"""A misfit below this is taken for noise alone."""
+_OPTIONAL = (
+    *GRADING[::-1],
+    *_POLY.values(),
+    "onset",
+    "minority",
+    "rigidity",
+    "qs_offset",
+    "qs_gain",
+    "qs_shift",
+)
 
 
 @dataclass(frozen=True)
@@ -48,8 +60,14 @@ def threshold_bending_v(fit: Fit) -> float:
 
 def reaches_inversion(fit: Fit) -> bool:
     """Return whether a curve goes on until an inversion layer has formed."""
-    sweeps = [sweep for sweep in fit.sweeps if sweep.kind not in fit.model.deep]
-    return any(bending_v(fit, sweep).max() > threshold_bending_v(fit) for sweep in sweeps)
+    body, polarity = fit.model.silicon(fit.values).body, fit.model.capacitor.polarity
+    for sweep in fit.sweeps:
+        if sweep.kind not in fit.model.deep:
+            end = fit.model.level_v(fit.values, sweep.kind, sweep.v_g[::polarity][-1:])
+            _, c_lf, c_hf = body.evaluate(end - body.bulk_level_v)
+            if c_lf[0] > 8 * c_hf[0]:
+                return True
+    return False
 
 
 def visible_energies_ev(fit: Fit) -> tuple[float, float]:
@@ -71,9 +89,16 @@ class Search:
     gate_doping_cm3: float | None = None
 
     def run(self) -> Outcome:
-        first, *others = [self._explore(self.first_fit(deep)) for deep in self._depletion_choices()]
-        better = [one for one in others if one.best.advantage(first.best) > _DECISIVE]
-        return self._without_traps(min(better, key=lambda one: one.best.misfit, default=first))
+        plains = [self.first_fit(deep) for deep in self._depletion_choices()]
+        plains = [fit for fit in plains if fit.misfit < 5 * min(one.misfit for one in plains)]
+        outcome = self._explore(plains[0])
+        for plain in plains[1:]:
+            if not (outcome.best.misfit < _NOISE and reaches_inversion(outcome.best)):
+                deep = self._explore(plain)
+                # Enough traps can hold off inversion too, so deep depletion wins a draw with them.
+                margin = _DECISIVE if reaches_inversion(outcome.best) else -_DECISIVE
+                outcome = deep if deep.best.advantage(outcome.best) > margin else outcome
+        return self._without_traps(outcome, plains)
 
     @property
     def _has_hf(self) -> bool:
@@ -150,8 +175,11 @@ class Search:
             yield {"qs_offset": 1e-3 * self.sweeps[1].c_f.max() / PICOFARAD}, True
             yield from (({name: 1e-3}, True) for name in ("qs_gain", "qs_shift"))
 
-    def _extended(self, fit: Fit) -> Fit:
-        """Add effects one by one, the most promising first, for as long as they pay."""
+    def _extended(self, fit: Fit, to_beat: Fit | None = None) -> Fit:
+        """Add effects one by one, the most promising first, for as long as they pay.
+
+        With a fit `to_beat`, give up when one effect does not close much of the gap to it.
+        """
         failed: set[str] = set()
         price = math.log(len(fit.residuals)) + _DECISIVE
         while True:
@@ -166,6 +194,10 @@ class Search:
             if not worthy:
                 return fit
             trial = worthy[-1].settled()
+            if to_beat and trial.misfit > max(
+                fit.misfit**0.6 * to_beat.misfit**0.4, 2 * to_beat.misfit
+            ):
+                return fit
             if trial.advantage(fit) > _DECISIVE:
                 fit = trial
             else:
@@ -174,13 +206,20 @@ class Search:
     def _pruned(self, fit: Fit) -> Fit:
         """Drop the effects that later ones have made needless."""
         imposed = {name for part in self._imposed() for name in part}
-        optional = (*GRADING[::-1], *_POLY.values(), "onset", "minority", "rigidity")
-        for name in (*optional, "qs_offset", "qs_gain", "qs_shift"):
+        for name in _OPTIONAL:
             later = GRADING[GRADING.index(name) + 1 :] if name in GRADING else ()
-            if name in fit.values and name not in imposed and not fit.values.keys() & later:
-                fewer = {key: value for key, value in fit.values.items() if key != name}
-                simpler = replace(fit, values=fewer).optimised(6)
-                fit = fit if fit.advantage(simpler) > _DECISIVE else simpler
+            if name not in fit.names or name in imposed or fit.values.keys() & later:
+                continue
+            start = fit
+            if name not in (*_POLY.values(), "onset"):  # The others vanish at 0.
+                index = fit.names.index(name)
+                column = fit.inverse[index]
+                if fit.values[name] ** 2 > 4 * _DECISIVE * column[index] * fit.variance:
+                    continue
+                start = fit.at(fit.vector - column * fit.values[name] / column[index])
+            fewer = {key: value for key, value in start.values.items() if key != name}
+            simpler = replace(fit, values=fewer).within_bounds().optimised(5)
+            fit = fit if fit.advantage(simpler) > _DECISIVE else simpler
         return fit
 
     def _in_family(self, fit: Fit, family: str, hold: bool = False) -> Fit:
@@ -213,8 +252,8 @@ class Search:
     def _explore(self, plain: Fit) -> Outcome:
         free = self._pruned(self._extended(self._in_family(plain, "free")))
         tried = [plain, free]
-        unexplained = plain.misfit > 1.5 or free.advantage(plain) > 0
-        if unexplained and (furnished := self._extended(plain)) is not plain:
+        unexplained = plain.misfit > _NOISE or free.advantage(plain) > 0
+        if unexplained and (furnished := self._extended(plain, to_beat=free)) is not plain:
             furnished = self._pruned(furnished)
             tried.append(furnished)
             if furnished.advantage(free) > -len(free.residuals) / free.run_length:
@@ -239,19 +278,25 @@ class Search:
         best = max(allowed, key=lambda fit: fit.advantage(closest))
         return Outcome(best, free, tuple(tried))
 
-    def _without_traps(self, outcome: Outcome) -> Outcome:
+    def _without_traps(self, outcome: Outcome, plains: list[Fit]) -> Outcome:
         """Prefer graded doping to traps where a lone HF curve cannot tell the two apart."""
         best, settings = outcome.best, self.settings
         open_question = settings.doping_profile != "uniform" and settings.traps == "auto"
         if len(self.sweeps) > 1 or not self._has_hf or not open_question:
             return outcome
         # The plateau of inversion fixes the doping. Without it, only a very plain answer counts.
-        anchored = reaches_inversion(best) or (best.misfit < 1.5 and best.model.family != "free")
+        anchored = reaches_inversion(best) or (best.misfit < _NOISE and best.model.family != "free")
         if settings.held_trap_parameters() or (anchored and GRADING[0] not in best.values):
             return outcome
-        plain = outcome.tried[0]
-        values = dict.fromkeys(GRADING, 0.0) | {**plain.values, "n_0": 0.0}
-        bare = replace(plain, values=values, held=plain.held | {"n_0"}).optimised()
+        starts = [
+            replace(
+                plain,
+                values=dict.fromkeys(GRADING, 0.0) | {**plain.values, "n_0": 0.0},
+                held=plain.held | {"n_0"},
+            )
+            for plain in plains
+        ]
+        bare = min((start.optimised() for start in starts), key=lambda fit: fit.misfit)
         bare = self._with_w_eff(self._pruned(self._extended(bare)))
         if bare.rms_percent > max(_GOOD_ENOUGH_PERCENT, 1.5 * best.rms_percent):
             return outcome

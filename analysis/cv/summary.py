@@ -118,7 +118,7 @@ def summarise(outcome: Outcome, device: Device, result: Result) -> None:
         if name in found.scalars:
             value, sigma, statistical = found.scalars[name]
             if name == "doping" and GRADING[0] in fit.values:
-                meaning = "Uniform doping with the same depletion charge at threshold"
+                meaning = "Uniform doping with the same depletion depth at threshold"
             meaning += "" if statistical else " (held)"
             values[name] = Value(value, sigma, unit, meaning, statistical)
         if name == "d_it_mean":

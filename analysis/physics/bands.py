@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -76,6 +77,7 @@ def holes(orientation: str) -> tuple[Ladder, ...]:
     )
 
 
+@cache
 def carriers(polarity: int, orientation: str) -> tuple[tuple[Ladder, ...], tuple[Ladder, ...]]:
     """Return the majority and the minority band of a p body (+1) or an n body (-1)."""
     both = holes(orientation), electrons(orientation)
@@ -92,6 +94,7 @@ def band_states_cm3(band: tuple[Ladder, ...], temperature_k: float) -> float:
     )
 
 
+@lru_cache(maxsize=16)
 def bulk_fermi_kt(band: tuple[Ladder, ...], density_cm3: float, temperature_k: float) -> float:
     """Return how far inside the band, in kT, the Fermi level lies at this carrier density."""
     fermi = math.log(density_cm3 / band_states_cm3(band, temperature_k))

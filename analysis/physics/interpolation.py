@@ -10,10 +10,10 @@ def hermite(x: Floats, nodes: Floats, values: Floats, slopes: Floats) -> tuple[F
 
     Beyond the ends it goes on in a straight line.
     """
-    inside = np.clip(x, nodes[0], nodes[-1])
+    inside = np.minimum(np.maximum(x, nodes[0]), nodes[-1])
     left = np.minimum(np.searchsorted(nodes, inside, "right") - 1, len(nodes) - 2)
-    widths = np.diff(nodes)
-    chord = np.diff(values) / widths
+    widths = nodes[1:] - nodes[:-1]
+    chord = (values[1:] - values[:-1]) / widths
     square = ((3 * chord - 2 * slopes[:-1] - slopes[1:]) / widths)[left]
     cube = ((slopes[:-1] + slopes[1:] - 2 * chord) / widths**2)[left]
     step, start = inside - nodes[left], slopes[left]

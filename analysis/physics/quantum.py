@@ -108,7 +108,7 @@ class QuantumBody:
         scaled = math.log(doping_cm3 * (300 / self.temperature_k) ** 1.5)
         weights = polynomial_weights(min(max(scaled, LOG_DOPINGS[0]), LOG_DOPINGS[-1]), LOG_DOPINGS)
         table = _at_temperature(part, self.polarity, self.orientation, self.temperature_k)
-        return np.tensordot(weights, table, 1)
+        return np.einsum("d,dqn->qn", weights, table)
 
     @cached_property
     def _majority_nodes(self) -> Floats:
@@ -150,7 +150,11 @@ class QuantumBody:
         nodes = self._majority_nodes
         shift, slope = hermite(np.minimum(u, nodes[0, -1]), *nodes)
         stretch = 1 + np.where(u < nodes[0, -1], slope, 0.0)
-        return u + shift, stretch, stretch * self._boltzmann.c_lf_f_cm2((u + shift) * self._thermal_v)
+        return (
+            u + shift,
+            stretch,
+            stretch * self._boltzmann.c_lf_f_cm2((u + shift) * self._thermal_v),
+        )
 
     def evaluate(self, bending_v: ArrayLike) -> tuple[Floats, Floats, Floats]:
         """Return the charge and the LF and HF capacitances together, which is quicker."""
@@ -171,7 +175,9 @@ class QuantumBody:
         )
         term_slope = term_slope * stretch - term * np.where(fermi > nodes[0], slope, 0.0)
         size = np.sqrt(majority**2 + self._charge_scale * term)
-        growth = np.abs(majority) * depletion + self._charge_scale * term_slope / (2 * self._thermal_v)
+        growth = np.abs(majority) * depletion + self._charge_scale * term_slope / (
+            2 * self._thermal_v
+        )
         c_lf = np.where(size > 0, growth / np.where(size > 0, size, 1.0), depletion)
         lag = hermite(fermi, nodes, lags, lag_slopes)[0] - lags[0]
         return self.polarity * np.sign(majority) * size, c_lf, self._majority(u - lag)[2]
