@@ -17,7 +17,8 @@ _DEVICE = Device(
 
 def _inversion() -> Row:
     """Time the default analysis on the published sweeps of the simulated device, at 1e5 s."""
-    settings = {"stress_start": "1e5 s", "v_gl_start": "3 V"}
+    settings = {"stress_start": "1e5 s", "v_gl_start": "3 V", "v_gh_stop": "3 V"}
+    settings |= {"v_gh_step": "20 mV", "v_gl_step": "20 mV"}
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "stress.h5")
         raw = trapbench.run("hot-carrier", settings=settings, out=out, report=False).raw["pumping"]

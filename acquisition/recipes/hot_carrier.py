@@ -177,6 +177,11 @@ class _Experiment:
             if self.settings.stop_v_th_shift:
                 run.warn(f"stop_v_th_shift cannot be applied after {stress_s:.4g} s. {error}")
         on_a = float(np.nan_to_num(np.abs(amps)).max())
+        if stress_s and on_a < _COLLAPSE * run.recall("fresh")["i_d"]:
+            raise ContactError(
+                f"After {stress_s:.4g} s of stress I_d-V_g reaches only {on_a:.2g} A. Set the "
+                "needles down again, and resume the run."
+            )
         run.remember("latest" if stress_s else "fresh", {"i_d": on_a, "v_th": v_th_v})
 
     def measure_pumping(self, sweep: Pumping, bench: Bench, run: Run) -> None:

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.errors import AnalysisError
-from analysis.physics.constants import ELEMENTARY_CHARGE_C, NM_PER_CM
+from analysis.physics.constants import ELEMENTARY_CHARGE_C, NM_PER_CM, OXIDE_PERMITTIVITY_F_CM
 from analysis.physics.device import Device
 from analysis.pumping.curves import Curve, Measurement
 from analysis.pumping.fresh import FreshHalf, KnownLevels, calibrate
@@ -20,6 +22,8 @@ _CRITICAL_PER_HZ = 1e9
 """Carriers per cm^3 that fill half the traps in half a period: 1e14 at 100 kHz."""
 _N_OT_MODEL_ERROR = 0.15
 """Of N_ot, and of the N_it beside it: traps are only roughly half donors and half acceptors."""
+_N_OT_FLOOR_V = 0.025
+"""Where V_th(x) is steep, an error of a nanometre in position reads as this shift by charge."""
 PUBLISHED_CHARGE = TrapCharge(0.5, 0.15)
 """Eq. 4 of Starkov et al., with what other trap spectra and pulse edges make of it."""
 _HELD, _FREE = 1e-4, 0.2
@@ -37,6 +41,8 @@ class Damage:
     """Along the last axis, independent one-sigma changes that the noise allows."""
     charge_doubt_cm2: Floats
     """The change that one sigma of `trap_charge` makes."""
+    blur_cm2: Floats
+    """What the thermal width of the onsets can hide of the curvature."""
     trap_charge: TrapCharge
     has_charge: bool
     """Whether there is a low-level sweep, without which N_ot is taken to be zero."""
@@ -118,7 +124,7 @@ class Channel:
         return np.hypot(stretch_cm, self.device.length_sigma * x_cm / self.length_cm)
 
     @staticmethod
-    def _joined(parts: Mapping[str, Floats]) -> Floats:
+    def _joined(parts: Mapping[str, NDArray[Any]]) -> Floats:
         return np.concatenate([parts[side][:: -1 if side == "drain" else 1] for side in parts])
 
     def _along(self, side: str, x_cm: Floats, values: Floats, flatten: bool = True) -> Floats:
@@ -182,6 +188,11 @@ class Channel:
             return TrapCharge(PUBLISHED_CHARGE.value, float(np.hypot(sigma, departure)))
         return TrapCharge(value, sigma)
 
+    def _blur(self, side: str, fit: Inversion) -> Floats:
+        half = self.halves[side]
+        bend = np.gradient(np.gradient(fit.added_cm2, half.x_cm, axis=1), half.x_cm, axis=1)
+        return np.abs(bend) * np.minimum(half.resolution_cm(), self.length_cm) ** 2 / 2
+
     def damage(self, stressed: Measurement, charge: TrapCharge) -> Damage:
         """Run the joint inversion on each half."""
         curves, held = self._stressed_curves(stressed), TrapCharge(charge.value, _HELD)
@@ -206,6 +217,7 @@ class Channel:
             joined({side: fit.added_cm2 for side, fit in fits.items()}),
             np.concatenate(doubts, axis=-1),
             charge.sigma * joined({side: fit.by_trap_charge_cm2 for side, fit in fits.items()}),
+            self.resolved * joined({side: self._blur(side, fit) for side, fit in fits.items()}),
             charge,
             all(curve.has_low_sweep for curve in both),
         )
@@ -240,7 +252,11 @@ class Channel:
 
     def profile_table(self, damage: Damage) -> Table:
         model = self.model_sigma_cm2(damage.added_cm2, damage.charge_doubt_cm2)
-        sigma = np.hypot(np.linalg.norm(damage.doubts_cm2, axis=-1), model)
+        noise = np.linalg.norm(damage.doubts_cm2, axis=-1)
+        sigma = np.linalg.norm([noise, model, damage.blur_cm2], axis=0)
+        oxide_f_cm2 = OXIDE_PERMITTIVITY_F_CM / self.device.number("t_ox")
+        floor_cm2 = _N_OT_FLOOR_V * oxide_f_cm2 / ELEMENTARY_CHARGE_C
+        sigma[1] = np.hypot(sigma[1], floor_cm2 * self.resolved)
         unknown = 1.0 if damage.has_charge else np.nan
         return {
             "x": self.x_cm * NM_PER_CM,

@@ -4,6 +4,7 @@ A p-channel device is mirrored here, so that everything downstream sees an n cha
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,7 +67,7 @@ class Curve:
         return slope
 
     def thinned(self, every: int) -> "Curve":
-        arrays = {k: v[::every] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        arrays: dict[str, Any] = {k: v[::every] for k, v in vars(self).items() if np.ndim(v)}
         return replace(self, **arrays)
 
     def plus(self, other: "Curve", own: float, others: float) -> "Curve":

@@ -33,7 +33,10 @@ def swing(curve: Curve, electrons: Onset, holes: Onset) -> tuple[Floats, Floats,
     for high in sorted({*curve.varies_high}, reverse=True):
         rows = curve.varies_high == high
         high_v, low_v = curve.high_v[rows, None], curve.low_v[rows, None]
-        high_v, low_v = (high_v, np.median(low_v)) if high else (np.median(high_v), low_v)
+        if high:
+            low_v = np.median(low_v, keepdims=True)
+        else:
+            high_v = np.median(high_v, keepdims=True)
         fill, by_high = capture(high_v - electrons.level_v, electrons.width_v)
         empty, by_low = capture(holes.level_v - low_v, holes.width_v)
         either = 1 / (fill + empty - fill * empty)

@@ -113,7 +113,7 @@ def calibrate(junction: Junction, curve: Curve, known: KnownLevels | None = None
 
     prior = np.eye(len(unbent))
     found, misfit, jacobian = most_probable(residuals, unbent, prior, longest_step=2)
-    curvature = jacobian.T @ jacobian / max(np.mean(misfit**2), 1) + prior
+    curvature = jacobian.T @ jacobian / max(float(np.mean(misfit**2)), 1) + prior
     root = np.linalg.cholesky(np.linalg.inv(curvature))
     of_threshold, of_flat_band = np.split(root[:-1], 2)
     electrons, holes = onsets(found)

@@ -216,7 +216,7 @@ def fit_junction(fresh: Curve, device: Device, critical_cm3: float) -> Junction:
             "length, t_ox, doping and temperature in the device file."
         ) from None
     offset_v, split_v, density = (start + spread * scaled)[_DOPING_PARAMETERS:]
-    covariance = np.linalg.inv(jacobian.T @ jacobian / max(np.mean(misfit**2), 1) + prior)
+    covariance = np.linalg.inv(jacobian.T @ jacobian / max(float(np.mean(misfit**2)), 1) + prior)
     # Junctions of another shape fit as well and end elsewhere, by a fraction of the fringe's reach.
     length_sigma = math.hypot(
         spread[-1] * math.sqrt(covariance[-1, -1]), half.t_ox_cm / 2 / half.length_cm

@@ -33,7 +33,9 @@ def _base_plateau(points: Table, rows: NDArray[np.intp], polarity: int, result: 
             "smaller steps, check the gate needle, and raise the frequency."
         )
     flat = density > top - max(_FLAT * top, 3 * noise)
-    if flat.sum() < 3 or np.ptp(level_v[flat]) < _NARROWEST_PLATEAU_V:
+    # On a short gate the top slopes: a lower base level pumps further under the gate edges.
+    broad = density > top - max(2.5 * _FLAT * top, 3 * noise)
+    if broad.sum() < 3 or np.ptp(level_v[broad]) < _NARROWEST_PLATEAU_V:
         raise AnalysisError(
             "There is no plateau: no range of base levels takes the gate from accumulation into "
             "inversion. Raise the amplitude well above |V_th - V_fb|, and sweep across both."
@@ -88,7 +90,7 @@ def check_geometric(points: Table, polarity: int, result: Result) -> Mask:
         # A spectrum that doubles towards the band edge would still pass.
         allowed = abs(line[0]) * (np.median(x) - x) + 0.01 * density + 5 * excess[slow].std()
         if (stranded := ~slow & (excess > allowed)).any():
-            slowest_s = edges_s[rows][stranded].max()
+            slowest_s = edges_s[rows][~slow & (excess > 0.1 * allowed)].max()
             clean &= ~(edges_s <= slowest_s)
             result.warnings.append(
                 f"A geometric component adds up to {(excess / density)[stranded].max():.0%} of the "

@@ -19,11 +19,11 @@ from analysis.physics.quantities import Seconds, Settings, SquareCentimetres, Vo
 from analysis.physics.silicon import band_gap_ev, fermi_potential_v
 from analysis.pumping.geometric import geometric_warning
 from analysis.pumping_sweeps.emission import emission_depth_ev, fit_emission, spectrum_cm2_ev
-from analysis.pumping_sweeps.levels import check_geometric, describe_levels
+from analysis.pumping_sweeps.levels import Mask, check_geometric, describe_levels
 from analysis.pumping_sweeps.points import read_points
 from analysis.result import Result, Value
 from analysis.sweeps import robust_rms
-from analysis.tables import Floats, Table, Tables, row_count, select, stack
+from analysis.tables import Table, Tables, row_count, select, stack
 
 _TIMED = ("frequency", "rise", "fall", "edges")
 _UNEVEN_SPECTRUM = 0.05
@@ -102,7 +102,7 @@ def _area_sigma(device: Device) -> float:
 
 
 def _cross_section(
-    points: Table, timed: Floats, device: Device, settings: PumpingSweepsSettings, result: Result
+    points: Table, timed: Mask, device: Device, settings: PumpingSweepsSettings, result: Result
 ) -> _CrossSection:
     kelvin, points["n_cp_fit"] = device.number("temperature"), np.full(len(timed), np.nan)
     try:

@@ -270,7 +270,7 @@ class LddTransistor(SimulatedDevice):
     def _stranded_c(self, gate: Waveform) -> float:
         """Return the channel charge that a fast edge leaves to recombine in the body."""
         solution, middle = self._solved(), len(self.x_cm) // 2
-        if solution.surface_at(gate.low_v)[middle] > 0:
+        if solution.surface_at(gate.low_v)[middle] > -fermi_potential_v(1e14, self.temperature_k):
             return 0.0
         inverted_v = fermi_potential_v(self._body_cm3, self.temperature_k)
         threshold_v = solution.gates_v[solution.surface_v[:, middle].searchsorted(inverted_v) - 1]
@@ -296,9 +296,9 @@ class LddTransistor(SimulatedDevice):
             return self._last_pulsed[1]
         sign, body_v = self._sign, volts["body"]
         low_v, high_v = sorted(sign * (level - body_v) for level in (gate.low_v, gate.high_v))
-        edges_s = (gate.rise_s, gate.fall_s)[::sign]
+        rise_s, fall_s = (gate.rise_s, gate.fall_s)[::sign]
         width_s = gate.width_s if sign > 0 else gate.period_s - gate.width_s
-        mirrored = Waveform(low_v, high_v, gate.period_s, *edges_s, width_s)
+        mirrored = Waveform(low_v, high_v, gate.period_s, rise_s, fall_s, width_s)
         reverse_v = [sign * (volts[name] - body_v) for name in ("drain", "source")]
         charge_c = ELEMENTARY_CHARGE_C * self._areas_cm2 @ self.pumped_cm2(mirrored, min(reverse_v))
         drain_a, source_a = (charge_c + self._stranded_c(mirrored) / 2) / gate.period_s

@@ -12,7 +12,8 @@ _MOST_NAMED = 12
 
 
 def _by_time(table: Table, x: str, y: str, scale: float = 1.0) -> list[Series]:
-    times_s, series = np.unique(table["stress_time"]).tolist(), []
+    times_s = np.unique(table["stress_time"]).tolist()
+    series: list[Series] = []
     for part in groups(table, "stress_time", "sweep"):
         place = times_s.index(part["stress_time"][0])
         name = f"{float(f'{times_s[place]:.2g}'):g} s" if times_s[place] else "fresh"
