@@ -8,7 +8,7 @@ from analysis.physics.constants import ELEMENTARY_CHARGE_C, SILICON_PERMITTIVITY
 from analysis.sweeps import local_slopes
 from analysis.tables import Floats
 
-_SMOOTHING_V = 0.03
+_SMOOTHING_V = 0.045
 
 
 def high_low_d_it(c_hf_f_cm2: ArrayLike, c_qs_f_cm2: ArrayLike, c_ox_f_cm2: ArrayLike) -> Floats:

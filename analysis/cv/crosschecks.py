@@ -55,7 +55,9 @@ def terman(fit: Fit, v_fb: float) -> Table:
     values |= {"n_0": 0.0, "v_fb": v_fb}
     hf, bare = fit.sweeps[0], replace(fit.model, family="uniform")
     ideal = bare.branch(values, "hf")
-    useful = ideal.v_g[_in_depletion(fit, ideal.level_v, -0.02, 0.12)]
+    # Traps that follow the signal add capacitance, which the method takes for less bending.
+    frozen = fit.model.capacitor.polarity * ideal.level_v > values.get("onset", -np.inf) + 0.1
+    useful = ideal.v_g[_in_depletion(fit, ideal.level_v, -0.02, 0.12) & frozen]
     if len(useful) < 3:
         return {}
     # A fine grid, since the stretch-out is a small difference between two curves.

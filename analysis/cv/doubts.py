@@ -91,11 +91,16 @@ def _judge_errors(result: Result) -> None:
         if (value := result.values.get(name)) and value.sigma > value.value:
             reason = "Its error exceeds its value. Widen the sweep, or add a quasi-static curve."
             _withhold(result, (name,), reason)
+    if (w_eff := result.values.get("w_eff")) and w_eff.sigma > 0.5:
+        _withhold(
+            result, ("w_eff",), "It depends on traps at energies that the sweep does not probe."
+        )
 
 
 def _judge_traps(outcome: Outcome, result: Result) -> None:
     fit = outcome.best
     if outcome.traps_undecided:
+        result.values.pop("n_0", None)
         _withhold_traps(
             result,
             "Graded doping explains this HF curve without any traps, and one curve cannot tell the "

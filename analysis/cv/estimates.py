@@ -107,7 +107,7 @@ def _rivals(outcome: Outcome) -> list[Fit]:
     return [fit for fit in outcome.tried if fit.misfit < 2 * best.misfit]
 
 
-def estimate(outcome: Outcome, device: Device, fit: Fit) -> Estimates:
+def estimate(outcome: Outcome, device: Device, meter_accuracy: float, fit: Fit) -> Estimates:
     """Propagate the noise, the misfit, rival models and the device's tolerances."""
     low, high = (energy / _ENERGY_STEP_EV for energy in visible_energies_ev(fit))
     energy = np.round(np.arange(math.ceil(low), math.floor(high) + 1) * _ENERGY_STEP_EV, 6)
@@ -132,20 +132,29 @@ def estimate(outcome: Outcome, device: Device, fit: Fit) -> Estimates:
         area_sigma = math.hypot(
             device.width_sigma * device.length, device.length_sigma * device.width
         )
+    # A meter's gain error acts like one of the area.
     for key, step, sigma in (
-        ("area_cm2", 1e-4 * area, area_sigma),
+        ("area_cm2", 1e-4 * area, math.hypot(area_sigma, meter_accuracy * area)),
         ("temperature_k", math.copysign(0.01, 300 - kelvin), device.temperature_sigma),
     ):
         if sigma:
             variance += (change(_refitted_with(fit, key, step)) * sigma / step) ** 2
+    variance[list(scalars).index("c_ox")] += (meter_accuracy * scalars["c_ox"]) ** 2
     if device.gate_offset is not None:
         variance += change(fit, device.gate_offset + device.gate_offset_sigma) ** 2
     if "v_zero_field" in scalars:
         # The two definitions of flat band differ by what the shape of the profile leaves open.
-        for name in {"v_fb", "v_zero_field"}:
+        for name in ("v_fb", "v_zero_field"):
             variance[list(scalars).index(name)] += (
                 scalars["v_fb"] - scalars["v_zero_field"]
             ) ** 2 / 4
+        if len(fit.sweeps) == 1 and len(energy):
+            # Three terms follow a true profile only so far, and one curve reads the rest as traps.
+            body = fit.model.silicon(fit.values, deep=True).body
+            floor = 0.04 * float(body.c_lf_f_cm2(-body.bulk_level_v)) / ELEMENTARY_CHARGE_C
+            variance[[list(scalars).index("d_it_mean"), *range(len(scalars), len(centre))]] += (
+                floor**2
+            )
     columns = np.array([centre, np.sqrt(variance), np.sqrt(statistical)])
     rows = dict(zip(scalars, map(tuple, columns.T.tolist()), strict=False))
     return Estimates(rows, energy, columns[:, len(scalars) :])

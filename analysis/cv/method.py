@@ -85,7 +85,7 @@ def analyse(tables: Tables, device: Device, settings: CvAnalysisSettings) -> Res
     if undecided and other_body_fits_better(search):
         raise mirrored_error(polarity)
     outcome = fit_what_can_be_fitted(search, result.warnings)
-    summarise(outcome, device, result)
+    summarise(outcome, device, settings.meter_accuracy, result)
     result.tables |= _conductance(outcome.best, tables, measured.spectrum, measured.parasitics)
     judge(outcome, result)
     return result

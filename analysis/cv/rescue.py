@@ -7,8 +7,7 @@ import numpy as np
 from analysis.cv.fit import Fit
 from analysis.cv.readings import FEWEST_POINTS, LABELS
 from analysis.cv.search import Outcome, Search, bending_v, threshold_bending_v
-from analysis.cv.start import recovery
-from analysis.cv.sweep import running_median
+from analysis.cv.sweep import Sweep, running_median
 from analysis.errors import AnalysisError
 from analysis.sweeps import robust_rms
 from analysis.tables import Floats
@@ -56,12 +55,20 @@ def _without_spikes(search: Search, fit: Fit, warnings: list[str]) -> Search:
     return replace(search, sweeps=tuple(sweeps))
 
 
+def _is_inverted(sweep: Sweep, polarity: int) -> bool:
+    """Return whether the curve rises fully in inversion, and straight from its minimum."""
+    farads = sweep.from_accumulation(polarity)[1]
+    after = farads[np.argmin(farads) :] - farads.min()
+    return bool(after.max() > 0.7 * np.ptp(farads) and np.mean(after < 0.1 * after.max()) < 0.15)
+
+
 def _before_inversion(search: Search, fit: Fit) -> tuple[Search, str] | None:
     """Cut off inversion where it is neither absent nor in equilibrium."""
     polarity, sweeps, cut = search.capacitor.polarity, [], []
-    for sweep in fit.sweeps:
+    for sweep, curve in zip(fit.sweeps, fit.curves_f, strict=True):
         early = bending_v(fit, sweep) < 0.85 * threshold_bending_v(fit)
-        if recovery(sweep, polarity) < 0.85 and FEWEST_POINTS <= early.sum() < len(early):
+        astray = np.abs(curve / sweep.c_f - 1)[~early].max(initial=0.0) > 0.03
+        if astray and early.sum() >= FEWEST_POINTS and not _is_inverted(sweep, polarity):
             sweep = sweep.only(early)
             cut.append(f"the {LABELS[sweep.kind]} curve beyond {sweep.v_g[::polarity][-1]:g} V")
         sweeps.append(sweep)

@@ -23,7 +23,7 @@ _DECISIVE = 6.0
 """The advantage in the information criterion that counts as strong evidence."""
 _POLY = {"n-poly": "log_n_poly", "p-poly": "log_p_poly"}
 _TYPICAL_ONSET_V = -0.28
-_GOOD_ENOUGH_PERCENT = 0.3
+_GOOD_ENOUGH_PERCENT = 0.5
 _NOISE = 1.5
 """A misfit below this is taken for noise alone."""
 _OPTIONAL = (
@@ -104,6 +104,12 @@ class Search:
     def _has_hf(self) -> bool:
         return self.sweeps[0].kind == "hf"
 
+    @property
+    def _may_grade(self) -> bool:
+        """A held doping or flat band is that of uniform doping, unless grading is asked for."""
+        held = self.settings.fix_doping or self.settings.fix_v_fb is not None
+        return self.settings.doping_profile in (("graded",) if held else ("graded", "auto"))
+
     def _depletion_choices(self) -> list[frozenset[Kind]]:
         polarity = self.capacitor.polarity
         falling = frozenset(one.kind for one in self.sweeps if still_falling(one, polarity))
@@ -162,7 +168,7 @@ class Search:
         settings, values = self.settings, fit.values
         if settings.gate == "auto" and not any(name in values for name in _POLY.values()):
             yield from (({name: math.log(2e20)}, False) for name in _POLY.values())
-        if settings.doping_profile != "uniform":
+        if self._may_grade:
             absent = [name for name in GRADING if name not in values]
             yield from ((dict.fromkeys(absent, 0.0) | {name: 0.01}, True) for name in absent)
         if self._has_hf and settings.inversion == "auto" and "hf" not in fit.model.deep:
@@ -263,7 +269,7 @@ class Search:
         flat = self._in_family(free, "uniform", hold="uniform" in families)
         tried.append(flat)
         peaked = len(families) < len(traps.PARAMETERS) or flat.misfit > free.misfit * (
-            1 + 12 / len(flat.residuals)
+            1 + 20 / len(flat.residuals)
         )
         for family in families:
             if family in ("gaussian", "two-sided") and peaked:
@@ -281,7 +287,7 @@ class Search:
     def _without_traps(self, outcome: Outcome, plains: list[Fit]) -> Outcome:
         """Prefer graded doping to traps where a lone HF curve cannot tell the two apart."""
         best, settings = outcome.best, self.settings
-        open_question = settings.doping_profile != "uniform" and settings.traps == "auto"
+        open_question = self._may_grade and settings.traps == "auto"
         if len(self.sweeps) > 1 or not self._has_hf or not open_question:
             return outcome
         # The plateau of inversion fixes the doping. Without it, only a very plain answer counts.
@@ -297,7 +303,9 @@ class Search:
             for plain in plains
         ]
         bare = min((start.optimised() for start in starts), key=lambda fit: fit.misfit)
-        bare = self._with_w_eff(self._pruned(self._extended(bare)))
+        if bare.rms_percent > _GOOD_ENOUGH_PERCENT or bare.misfit < 2 * best.misfit:
+            bare = self._pruned(self._extended(bare))
+        bare = self._with_w_eff(bare)
         if bare.rms_percent > max(_GOOD_ENOUGH_PERCENT, 1.5 * best.rms_percent):
             return outcome
         return Outcome(bare, outcome.free_form, (*outcome.tried, bare), traps_undecided=True)

@@ -55,6 +55,8 @@ class CvAnalysisSettings(Settings):
     """Leave out gate voltages above this."""
     qs_window: Volts | None = Field(None, ge=0)
     """The voltage step behind one QS reading. A session's sweep step, else 0."""
+    meter_accuracy: float = Field(1e-3, ge=0, le=0.5)
+    """The standard uncertainty of the meter's gain, as a share of the reading."""
     hf_signal: Volts = Field(0.0, ge=0)
     """The rms of the AC signal, if its rounding of the HF curve is to be modelled."""
 

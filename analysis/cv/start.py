@@ -34,7 +34,9 @@ def still_falling(sweep: Sweep, polarity: int) -> bool:
     tail = sweep.c_f[::polarity][-max(len(sweep.c_f) // 8, 4) :]
     half = len(tail) // 2
     fall = np.median(tail[:half]) - np.median(tail[half:])
-    return bool(fall > max(5 * sweep.sigma_f[::polarity][-1] / math.sqrt(half), 1e-3 * tail[-1]))
+    return recovery(sweep, polarity) < 0.1 and bool(
+        fall > max(5 * sweep.sigma_f[::polarity][-1] / math.sqrt(half), 1e-3 * tail[-1])
+    )
 
 
 def first_guess(

@@ -110,10 +110,10 @@ def _models(outcome: Outcome) -> Table:
     }
 
 
-def summarise(outcome: Outcome, device: Device, result: Result) -> None:
+def summarise(outcome: Outcome, device: Device, meter_accuracy: float, result: Result) -> None:
     """Enter the fit's values before those that the result has, and its tables."""
     fit, values = outcome.best, {}
-    found = estimate(outcome, device, fit)
+    found = estimate(outcome, device, meter_accuracy, fit)
     for name, (unit, meaning) in _MEANINGS.items():
         if name in found.scalars:
             value, sigma, statistical = found.scalars[name]
@@ -132,7 +132,9 @@ def summarise(outcome: Outcome, device: Device, result: Result) -> None:
     result.values = values | result.values
     tables = {"profile": _spectrum(found), "curves": _curves(fit), "models": _models(outcome)}
     if outcome.free_form is not fit and not outcome.traps_undecided:
-        tables["free_form"] = _spectrum(estimate(outcome, device, outcome.free_form))
+        tables["free_form"] = _spectrum(
+            estimate(outcome, device, meter_accuracy, outcome.free_form)
+        )
     if fit.sweeps[0].kind == "hf":
         v_fb = found.scalars.get("v_zero_field", found.scalars["v_fb"])[0]
         tables["doping_profile"] = crosschecks.doping_profile(fit)

@@ -39,8 +39,8 @@ def _fit(result: Result) -> Figure:
         Axis("C", "pF"),
         drawn,
         "The capacitor's own capacitance, with the measuring circuit taken out. A pattern in the "
-        "deviations means that the model misses something.",
-        residuals=(Axis("Fit − data", "% of C_max"), residuals),
+        "deviations (in % of C_max) means that the model misses something.",
+        residuals=(Axis("Fit − data", "%"), residuals),
     )
 
 
@@ -123,11 +123,13 @@ def _raw(tables: Tables) -> list[Figure]:
             2 * np.pi * table["frequency"] * np.abs(table[column]) + 1e-30
         )
         curves = _family(
-            table | {"loss": np.where(loss > 0, loss, np.nan)}, "frequency", "v_g", "loss"
+            table | {"loss": np.where(loss > 1e-5, loss, np.nan)}, "frequency", "v_g", "loss"
         )
         caption = "Above about 1, a small error of phase is a large error of capacitance."
         drawn.append(
-            Figure("Dissipation factor", _GATE, Axis("G_p / ωC_p", log=True), curves, caption)
+            Figure(
+                "Dissipation factor", _GATE, Axis("Dissipation factor", log=True), curves, caption
+            )
         )
     return drawn
 
