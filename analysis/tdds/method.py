@@ -136,13 +136,12 @@ def _count(spectra: list[Spectrum], result: Result) -> None:
         f"In view are traps that emit between {first_s:.3g} and {last_s:.3g} s with steps above "
         f"about {2e3 * max(cell.smallest_v for cell in cells):.2g} mV."
     )
-    traces_s = cells[0].traces.t_s[cells[0].traces.rows(0)]
-    spacing = np.diff(np.log(traces_s))
-    gap = int(np.argmax(spacing[1:] / spacing[:-1])) + 1
-    if spacing[gap] > max(0.5, 4 * spacing[gap - 1]):
+    t_s = cells[0].traces.t_s[cells[0].traces.rows(0)]
+    apart_s = np.diff(t_s)
+    for gap in np.flatnonzero(apart_s[1:] > 10 * apart_s[:-1])[:1] + 1:
         result.notes.append(
-            f"There are no samples from {traces_s[gap]:.3g} to {traces_s[gap + 1]:.3g} s. An "
-            "emission in that gap is counted, with its time left open."
+            f"There are no samples from {t_s[gap]:.3g} to {t_s[gap + 1]:.3g} s. An emission in "
+            "that gap is counted, with its time left open."
         )
 
 

@@ -78,6 +78,11 @@ def chance_between(after_s: Floats, before_s: Floats, rate: Floats) -> Floats:
     return -np.exp(-np.minimum(after_s * rate, 200.0)) * np.expm1((after_s - before_s) * rate)
 
 
+def roughness_cost(chi_squared: Floats) -> Floats:
+    """Return -ln of the prior of a height curve. Its tail is heavy, as some curves do bend hard."""
+    return 8 * np.log1p(chi_squared / 16)
+
+
 def _truncated(width: Floats) -> tuple[Floats, Floats]:
     """Return mean and variance of a unit exponential that is cut off at `width`."""
     width = np.clip(width, 1e-3, 50.0)
@@ -136,7 +141,7 @@ class Model:
             (i, j, k): triples[i][j, k] for i, j, k in combinations(range(len(mixture)), 3)
         }
         likeliest = sorted(expected, key=expected.__getitem__, reverse=True)[:_MOST_TEAMS]
-        teams = [alone[list(team)].sum(axis=0) for team in likeliest if expected[team] > 0.15]
+        teams = [alone[list(team)].sum(axis=0) for team in likeliest if expected[team] > 0.03]
         return np.vstack([alone, *teams])
 
     def height_surprises(self, height_v: Floats, counts: Floats) -> tuple[Floats, Floats, Floats]:
@@ -156,7 +161,7 @@ class Model:
         slope = mixture.log_tau @ self._centred_v / max(self._centred_v @ self._centred_v, 1e-9)
         usual = mixture.charged.mean(axis=1, keepdims=True)
         return float(
-            -np.sum(8 * np.log1p(roughness / 16))
+            -np.sum(roughness_cost(roughness))
             - np.sum((slope / _TAU_SLOPE_SIGMA) ** 2) / 2
             + _SHARED_TRACES * np.sum(usual * np.log(mixture.charged / usual))
             - self.trap_cost * len(mixture)
@@ -231,7 +236,9 @@ class Model:
         exposure = self.traces * self.visible(log_tau)
         usual = (counts.sum(axis=1) / exposure.sum(axis=1))[:, None]
         charged = (counts + _SHARED_TRACES * usual) / (exposure + _SHARED_TRACES)
-        strays, noise = np.maximum(fit.unexplained.sum(axis=0), 0.5) / self.traces.sum()
+        # With no room for strays, a few odd steps would pay for a trap of their own.
+        least = 1 + 0.015 * len(e)
+        strays, noise = np.maximum(fit.unexplained.sum(axis=0), least) / self.traces.sum()
         return Mixture(height_v, log_tau, np.clip(charged, 1e-4, 1), fit.spread, (strays, noise))
 
     def _better_times(self, mixture: Mixture, share: Floats, counts: Floats) -> Floats:

@@ -11,11 +11,11 @@ from itertools import combinations
 import numpy as np
 
 from analysis.tables import Floats
-from analysis.tdds.mixture import Fit, Mixture, Model, chance_between
+from analysis.tdds.mixture import Fit, Mixture, Model, chance_between, roughness_cost
 
 MOST_TRAPS = 20
 _TRIED_CHANCES = (0.1, 0.6)
-_DECISIVE = 2.0
+_DECISIVE = 3.0
 _MOST_WORK = 2e8
 _WORK_PER_EMISSION = 4e4
 
@@ -105,7 +105,7 @@ def _neighbours(mixture: Mixture) -> Iterator[tuple[int, int]]:
 
 
 def _crossed(model: Model, fit: Fit, one: int, other: int) -> Iterator[Mixture]:
-    """Yield the smoothest other ways to share two traps' clusters out between them."""
+    """Yield the most promising other ways to share two traps' clusters out between them."""
     heights_v, cell = fit.mixture.height_v[[one, other]], np.arange(len(model.traces))
     if len(cell) < 2:
         return
@@ -118,10 +118,17 @@ def _crossed(model: Model, fit: Fit, one: int, other: int) -> Iterator[Mixture]:
     curves_v = np.where(swaps[:, None], heights_v[::-1], heights_v)
     counts = np.tile(fit.counts[[one, other]], (len(swaps), 1))
     roughness = model.height_surprises(curves_v.reshape(-1, len(cell)), counts)[0]
-    roughness = roughness.reshape(-1, 2).sum(axis=1)
-    # The first way swaps nothing.
-    for way in np.argsort(roughness[1:])[:4] + 1:
-        if roughness[way] < 1.5 * roughness[0] + 15:
+    # The first way swaps nothing. A rough likelihood of the times spares most trial fits.
+    share = fit.share[:, [one, other]].T
+    seen, waited_s = (
+        np.where(swaps[:, None], sums[::-1], sums).sum(axis=2) + 1e-9
+        for sums in (share @ model.in_cell, (share * model.emissions.after_s) @ model.in_cell)
+    )
+    promise = -np.sum(seen * np.log(waited_s / seen), axis=1) - roughness_cost(
+        roughness.reshape(-1, 2)
+    ).sum(axis=1)
+    for way in np.argsort(-promise[1:])[:3] + 1:
+        if promise[way] > promise[0] - 8:
             crossed = fit.mixture.take(np.arange(len(fit.mixture)))
             crossed.height_v[[one, other]] = curves_v[way]
             yield crossed

@@ -25,7 +25,8 @@ from analysis.trap_position.library import (
 )
 
 _PERCOLATION_SCATTER = 0.5
-_MODEL_SHAPE_SCATTER = 0.1
+_MODEL_SHAPE_SCATTER = 0.08
+"""What the built-in model is off by in ln(shift), as seen against a drift-diffusion solver."""
 _DOPANT_SHAPE_SCATTER = 0.12
 _SECOND_MODE = 0.1
 _POSITIONS = ("x_t", "x_t_low", "x_t_high", "x_t_second", "x_t_illarionov")
