@@ -14,6 +14,7 @@ from acquisition.importers.record import EXPORT_MARK, unique_names
 from analysis.tables import Floats, Table, row_count
 
 _MODES = {unit: mode for mode, unit in UNITS.items()}
+_MOST_LEVELS = 20_000
 _NODES = {"g": "G", "fg": "G", "gb": "G", "d": "D", "ds": "D", "s": "S", "b": "B", "bg": "B"}
 
 
@@ -22,31 +23,42 @@ def _identifiers(names: list[str]) -> list[str]:
     return [name.replace(" #", "_no").replace(" ", "_") for name in unique_names(safe)]
 
 
+def _levels(values: Floats, stride: int) -> Floats | None:
+    """Return the levels that a column goes through again and again, each for `stride` rows."""
+    coarse = values[::stride]
+    # A sweep there and back meets its first level twice before it starts again.
+    for count in (*(np.flatnonzero(coarse[1:] == coarse[0])[:2] + 1), len(coarse)):
+        levels = coarse[:count]
+        if not 1 < count <= _MOST_LEVELS or len(coarse) % count or (levels == levels[0]).all():
+            continue
+        if np.array_equal(values, np.resize(np.repeat(levels, stride), len(values))):
+            return levels
+    return None
+
+
 def _grid(columns: Mapping[str, Floats], sources: list[str]) -> list[tuple[str, Floats]]:
     """Return nested sweeps that give the rows in their order, innermost first, or none."""
     rows = len(next(iter(columns.values())))
     sweeps: list[tuple[str, Floats]] = []
     stride = 1
     while stride < rows:
-        for name in sources:
-            values = columns[name]
-            coarse = values[::stride]
-            again = np.flatnonzero(coarse[1:] == coarse[0])
-            levels = coarse[: again[0] + 1] if len(again) else coarse
-            whole = len(levels) > 1 and rows % (stride * len(levels)) == 0
-            if whole and np.array_equal(values, np.resize(np.repeat(levels, stride), rows)):
-                sweeps.append((name, levels))
-                stride *= len(levels)
-                break
-        else:
+        found = [(n, v) for n in sources if (v := _levels(columns[n], stride)) is not None]
+        # Of the columns that change at nearly every step, the one that starts again first.
+        found = [(n, v) for n, v in found if 2 * (v[1:] != v[:-1]).sum() >= len(v) - 1]
+        found = [(n, v) for n, v in found if n not in dict(sweeps)]
+        if not found:
             return []
+        sweeps.append(min(found, key=lambda sweep: len(sweep[1])))
+        stride *= len(sweeps[-1][1])
     return sweeps
 
 
 def _sweep(order: int, levels: Floats) -> str:
     first, last, count = float(levels[0]), float(levels[-1]), len(levels)
     step = (last - first) / max(count - 1, 1)
-    if np.abs(levels - np.linspace(first, last, count)).max() <= 1e-9 * abs(step):
+    with np.errstate(all="ignore"):
+        linear = np.abs(levels - np.linspace(first, last, count)).max() < 1e-9 * abs(step)
+    if linear or count == 1:
         return f"LIN {order} {first!r} {last!r} {count} {step:.12g}"
     return f"LIST {order} {count} {' '.join(map(repr, levels.tolist()))}"
 
@@ -89,7 +101,7 @@ def write_mdm(
         sweeps = [(counter, columns[counter])]
     inputs = {name: _sweep(order, levels) for order, (name, levels) in enumerate(sweeps, start=1)}
     for name in sources:
-        if name not in inputs and not np.ptp(columns[name]):
+        if name not in inputs and (columns[name] == columns[name][0]).all():
             inputs[name] = f"CON {float(columns[name][0])!r}"
     outputs = [name for name in columns if name not in inputs]
     lines = ["! VERSION = 6.00", f"! {EXPORT_MARK}", LAYOUT_COMMENT + json.dumps(layout)]

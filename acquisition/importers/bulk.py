@@ -7,11 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acquisition.importers.cells import MISSING
-from acquisition.importers.splitting import BLANKS
+from acquisition.importers.splitting import BLANKS, COMMENT
 
 # Below this, importing pandas takes longer than its faster parser saves.
 _PANDAS_FROM = 8_000_000
 _CHUNK = 1 << 20
+_ROWS_AT_ONCE = 1 << 17
+
+Pieces = list[NDArray[Any]]
+"""A column in consecutive parts."""
 
 
 class Stretch:
@@ -37,7 +41,7 @@ class Stretch:
         return self.text.count(mark, self.start, self.stop)
 
 
-def _by_numpy(middle: Stretch, separator: str, texts: Sequence[bool], decimal: str) -> list[Any]:
+def _by_numpy(middle: Stretch, separator: str, texts: Sequence[bool], decimal: str) -> list[Pieces]:
     pieces = (piece.replace(",", ".") if decimal == "," else piece for piece in middle)
     table = np.loadtxt(
         (line for piece in pieces for line in piece.split("\n")),
@@ -47,14 +51,18 @@ def _by_numpy(middle: Stretch, separator: str, texts: Sequence[bool], decimal: s
         quotechar='"',
         ndmin=1,
     )
-    return [table[f"c{i}"] for i in range(len(texts))]
+    return [[table[f"c{i}"]] for i in range(len(texts))]
 
 
-def _by_pandas(middle: Stretch, separator: str, texts: Sequence[bool], decimal: str) -> list[Any]:
+def _by_pandas(
+    middle: Stretch, separator: str, texts: Sequence[bool], decimal: str, exact: bool
+) -> list[Pieces]:
     import pandas as pd
 
     missing = [spelling for cell in MISSING for spelling in (cell, cell.upper())] + ["NaN"]
-    frame = pd.read_csv(
+    columns: list[Pieces] = [[] for _ in texts]
+    rows, gaps = 0, False
+    with pd.read_csv(
         middle,
         sep=r"\s+" if separator == BLANKS else separator,
         header=None,
@@ -62,36 +70,49 @@ def _by_pandas(middle: Stretch, separator: str, texts: Sequence[bool], decimal: 
         dtype={i: object if text else float for i, text in enumerate(texts)},
         na_values={i: [] if text else missing for i, text in enumerate(texts)},
         keep_default_na=False,
-    )
-    if frame.shape[1] != len(texts):
-        raise ValueError("the rows change their length")
-    columns = [frame[i].to_numpy() for i in range(len(texts))]
+        float_precision="round_trip" if exact else None,
+        chunksize=_ROWS_AT_ONCE,
+    ) as frames:
+        for frame in frames:
+            rows += len(frame)
+            last = frame.iloc[:, -1]
+            if (last.isna() | last.eq("") if texts[-1] else last.isna()).any():
+                gaps = True
+                frame = frame if exact else frame.dropna(how="all")
+            for pieces, name in zip(columns, frame, strict=True):
+                pieces.append(frame[name].to_numpy())
     # pandas fills short rows up in silence.
-    gaps = (columns[-1] == "").any() if texts[-1] else np.isnan(columns[-1]).any()
-    if gaps and (separator == BLANKS or middle.count(separator) != len(frame) * (len(texts) - 1)):
+    if gaps and (separator == BLANKS or middle.count(separator) != rows * (len(texts) - 1)):
         raise ValueError("some rows are short")
-    if gaps and not any(texts):
-        filled = frame.notna().any(axis=1).to_numpy()
-        columns = [column[filled] for column in columns]
     return columns
 
 
 def read_middle(
     middle: Stretch, separator: str, texts: Sequence[bool], decimal: str, *, exact: bool
-) -> list[NDArray[Any]] | None:
+) -> list[Pieces] | None:
     """Return the columns, or None if any row needs a closer look. `texts` marks those of text.
 
-    pandas can be wrong in the last of 17 digits. With `exact` it is not used.
+    Without `exact`, the last of 17 digits in a large file may be rounded the wrong way.
     """
-    large = middle.stop - middle.start > _PANDAS_FROM
-    if len(separator) > 1 or (decimal == "," and (separator == "," or any(texts))):
+    if len(separator) > 1 or decimal == separator:
         return None
     try:
-        parse = _by_pandas if large and not exact else _by_numpy
-        columns = parse(middle, separator, texts, decimal)
+        if middle.stop - middle.start > _PANDAS_FROM:
+            columns = _by_pandas(middle, separator, texts, decimal, exact)
+        elif decimal == "," and any(texts):
+            return None
+        else:
+            columns = _by_numpy(middle, separator, texts, decimal)
+        return [
+            list(map(_as_text, pieces)) if text else pieces
+            for pieces, text in zip(columns, texts, strict=True)
+        ]
     except ValueError:
         return None
-    return [
-        np.strings.strip(column.astype(str)) if text else column
-        for column, text in zip(columns, texts, strict=True)
-    ]
+
+
+def _as_text(cells: NDArray[Any]) -> NDArray[np.str_]:
+    distinct = set(map(str, cells))
+    if any(len(cell) > 200 or cell.startswith("'") or COMMENT.match(cell) for cell in distinct):
+        raise ValueError("a cell is more than a label")
+    return np.strings.strip(cells.astype(str))

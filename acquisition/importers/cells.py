@@ -86,6 +86,8 @@ def _sure_mark(cells: Sequence[str]) -> str:
     for cell in cells:
         if ("," in cell or "." in cell) and (found := _CELL.fullmatch(cell)):
             marks = re.findall("[.,]", found[1])
+            if len(marks) > 1 and len(set(marks)) == 1:
+                return ".,".replace(marks[0], "")
             if marks and (found[2] or not _GROUPED[marks[-1]].fullmatch(found[1])):
                 return marks[-1]
     return ""
@@ -109,11 +111,10 @@ def _plain_numbers(cells: Sequence[str], decimal: str) -> Floats | None:
 
 def blank_overflows(file: ImportedFile, name: str, values: Floats) -> None:
     """Replace instruments' overflow markers by NaN. A density of 3e22 is no marker."""
-    size = np.abs(values)
-    large = np.flatnonzero(size > 9e21)
+    large = np.flatnonzero((values > 9e21) | (values < -9e21))
     if file.exported or not len(large):
         return
-    size = size[large]
+    size = np.abs(values[large])
     marker = (size > 9e37) | (abs(size / 1e22 - 1) < 1e-7) | (abs(size / 7e22 - 1) < 1e-7)
     if marker.any():
         example = values[large[marker][0]]
@@ -194,7 +195,11 @@ def build_record(
         unit = units[position] if position < len(units) else ""
         if unit := unit or split_unit(given[position])[1]:
             record.units[name] = unit
-        mark = marks[position] or usual or ("," if any("," in cell for cell in cells) else ".")
+        mark = marks[position] or usual or "."
+        if not usual and any("," in cell and kind(cell) == "n" for cell in cells):
+            mark = ","
+            file.note("Commas are read as decimal marks.")
+            file.warn(rows[0][0], f"commas in {name!r} are read as decimal marks, not thousands.")
         if (values := _plain_numbers(cells, mark)) is not None:
             blank_overflows(file, name, values)
             record.columns[name] = values
@@ -204,30 +209,3 @@ def build_record(
     if "," in marks:
         file.note("Commas are read as decimal marks.")
     return record
-
-
-def refuse_cut_number(file: ImportedFile, rows: Sequence[Row]) -> None:
-    """Refuse a last number that lost its end. For a file that stops without a line end."""
-    line, cells = rows[-1]
-    last = cells[-1]
-    above = [row[len(cells) - 1] for _, row in rows[-200:-1] if len(row) >= len(cells)]
-    above = [cell for cell in above if kind(cell) == "n"]
-    only_gap = last == "-" or (not last and len(above) == len(rows[-200:-1]))
-    if len(above) < 3 or (kind(last) == "m" and not only_gap):
-        return
-    value = number(last)
-    endings = {len(cell.replace(",", ".").partition(".")[2]) for cell in above}
-    # A zero before the exponent or the end shows that the writer keeps a fixed number of digits.
-    fixed = len(endings) == 1 and any(re.search(r"[.,]\d*0($|[eE])", cell) for cell in above)
-    shorter = len(last.replace(",", ".").partition(".")[2]) < min(endings)
-    largest = max(abs(number(cell) or 0.0) for cell in above)
-    lost_exponent = "e-" in above[-1].lower() and 1e3 * largest < abs(value or 0.0) < 1e3
-    lost_unit = (
-        all(cell[-1].isalpha() for cell in above) and value and not (quantity(last) or "  ")[1]
-    )
-    if value is None or (fixed and shorter and len(above) >= 8) or lost_exponent or lost_unit:
-        raise file.error(
-            line,
-            f"the file is cut off inside its last number, {last[:40]!r}. Copy it again, or delete "
-            "this line. If the number is right, end the line with a line break.",
-        )

@@ -84,7 +84,8 @@ def _read_long(file: ImportedFile, text: str) -> list[Record] | None:
     if len(top) != 1 or len(records) != 1 or records[0].rebuilt or len(seam) != 2:
         return None
     record, cells = records[0], seam[0][1]
-    if len(cells) != len(record.columns) or not all("n" in map(kind, row) for _, row in seam):
+    padding = len(cells) - len(record.columns)  # Some programs end each row with a separator.
+    if padding not in (0, cells[-1] == "") or not all("n" in map(kind, row) for _, row in seam):
         return None
     if any(kind(cell) == "n" and cell[-1].isalpha() for cell in cells):
         return None
@@ -92,17 +93,19 @@ def _read_long(file: ImportedFile, text: str) -> list[Record] | None:
     columns = read_middle(
         middle,
         separator,
-        [column.dtype.kind == "U" for column in record.columns.values()],
+        [column.dtype.kind == "U" for column in record.columns.values()] + [False] * padding,
         "," if any("decimal" in note for note in trial.notes) else ".",
         # pandas counts leading zeros among the 17 digits that it reads.
         exact=file.exported or bool(re.search(r"0[.,]0{6}\d{11}", ends)),
     )
     if columns is None or any("thousands" in warning for warning in trial.warnings):
         return None
+    if padding and not all(np.isnan(piece).all() for piece in columns[-1]):
+        return None
     file.format, file.notes, file.warnings = trial.format, trial.notes, trial.warnings
     split = len(next(iter(top[0].columns.values())))
     for name, outer in record.columns.items():
-        record.columns[name] = np.concatenate([outer[:split], columns.pop(0), outer[split:]])
+        record.columns[name] = np.concatenate([outer[:split], *columns.pop(0), outer[split:]])
         if outer.dtype.kind == "f":
             blank_overflows(file, name, record.columns[name])
     return records

@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from acquisition.importers.cells import build_record, kind, number, quantity, refuse_cut_number
+from acquisition.importers.cells import build_record, kind, number, quantity
+from acquisition.importers.endings import refuse_cut_number
 from acquisition.importers.headings import add_constants, is_unit_row, trimmed
 from acquisition.importers.labels import squash
 from acquisition.importers.plain import read_tables
@@ -33,7 +34,9 @@ class _Header:
             if cells[0].lower() == "value":
                 self.parameters |= dict(zip(self["name"], cells[1:], strict=False))
                 return
-        self.entries[cells[0]] = self._folded[cells[0].lower()] = cells[1:]
+        # Whoever replaced every point by a comma changed the keys too.
+        key = cells[0].replace(",", ".")
+        self.entries[key] = self._folded[key.lower()] = cells[1:]
 
     def __getitem__(self, key: str) -> list[str]:
         return self._folded.get(key.lower(), [])
@@ -249,7 +252,8 @@ def read_rows(
 ) -> list[Record]:
     """`broken_line` is the number of the file's last line, if a line break follows it."""
     file.format = "EasyEXPERT"
-    starts, has_table = [], False
+    starts: list[int] = []
+    has_table = False
     for index, (_, cells) in enumerate(rows):
         tag = squash(cells[0]) if cells[0][:1] in "SsDd" else ""
         if tag == "setuptitle" or (tag in ("dimension1", "dataname") and (has_table or not starts)):

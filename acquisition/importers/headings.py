@@ -54,7 +54,9 @@ def _names_in(cells: list[str], separator: str, width: int, *, exactly: bool) ->
         return cells if exactly or len(trimmed(cells)) > 1 else None
     if separator == BLANKS or len(trimmed(cells)) == 1:
         line = " ".join(cells).strip()
-        for names in (re.split(r"\s{2,}", line), *(split(line, mark) for mark in "\t;, ")):
+        after_units = re.split(r"(?<=[)\]])\s+", line)
+        usual = (split(line, mark) for mark in "\t;, ")
+        for names in (re.split(r"\s{2,}", line), *usual, after_units):
             # Settings may follow the names on their line.
             if len(names) >= width and all(map(_STATEMENT.match, names[width:])):
                 return names[:width]
@@ -90,10 +92,24 @@ def find_heading(
                 # Names may run past the data, where the last columns are empty.
                 names = cells if len(trimmed(cells)) > width else None
             if names and not _is_statement(names):
+                units = units or _units_above(near, line, width)
                 used = (line, units[0] if units else 0)
                 titles = [row for row in above if row[0] not in used]
+                _warn_of_skipped_rows(file, [row for row in titles if row[0] > line], width)
+                titles += [(line, [name]) for name in names[width:] if _STATEMENT.match(name)]
                 return Heading(names, _units_in(file, units, separator, width), titles)
     return Heading(titles=list(above))
+
+
+def _units_above(near: Sequence[Row], line: int, width: int) -> Row | None:
+    row = next((row for row in near if row[0] == line - 1), None)
+    return row if row and len(trimmed(row[1])) == width > 1 and is_unit_row(row[1]) else None
+
+
+def _warn_of_skipped_rows(file: ImportedFile, between: Sequence[Row], width: int) -> None:
+    for line, cells in between:
+        if len(cells) >= width and not COMMENT.match(cells[0]) and "n" in map(kind, cells):
+            file.warn(line, "this row starts with text, and is left out.")
 
 
 def _units_in(file: ImportedFile, row: Row | None, separator: str, width: int) -> list[str]:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from acquisition.importers.cells import build_record, kind, number, refuse_cut_number
+from acquisition.importers.cells import build_record, kind, number
+from acquisition.importers.endings import refuse_cut_number
 from acquisition.importers.headings import trimmed
 from acquisition.importers.record import ImportedFile, Record, Row
 from acquisition.importers.splitting import rows_of

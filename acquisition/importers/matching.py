@@ -12,6 +12,7 @@ from acquisition.importers.cells import quantity
 from acquisition.importers.curves import Offer
 from acquisition.importers.labels import (
     NO_UNIT,
+    electrical,
     known_unit,
     looks_like_unit,
     split_suffix,
@@ -38,8 +39,15 @@ _LARGEST = {"F": 1e-4, "A": 50.0}
 LEAVE_OUT = "none"
 
 
+def _is_formula(offer: Offer) -> bool:
+    """Tell -Vg, |Vg| and 1/C from the quantities that they are made of."""
+    return bool(re.search(r"^[-−]|[/^*²]|^(\||abs\W*)[VU]", split_suffix(offer.stem)[0], re.I))
+
+
 def _readings(offer: Offer) -> list[tuple[str, str]]:
     """Return the ways to read an offer's name, as pairs of a squashed name and a unit."""
+    if _is_formula(offer):
+        return []
     readings = [(squash(offer.stem), offer.unit)]
     if offer.unit and not looks_like_unit(offer.unit):
         readings.insert(0, (squash(offer.label), ""))  # As in V(gate).
@@ -55,7 +63,7 @@ def _fits(unit: str, wanted: Column) -> bool:
     """A unit of another kind rules a column out. An unknown one is reported later."""
     if not wanted.unit:
         return not known_unit(unit)
-    return not known_unit(unit) or to_si(unit, wanted.unit) is not None
+    return not (known_unit(unit) or unit in ("C", "c")) or to_si(unit, wanted.unit) is not None
 
 
 def rank(offer: Offer, wanted: Column, alias: str = "") -> tuple[int, str] | None:
@@ -66,9 +74,11 @@ def rank(offer: Offer, wanted: Column, alias: str = "") -> tuple[int, str] | Non
         return None
     ranks = []
     for name, unit in _readings(offer):
-        if not _fits(unit, wanted):
+        if not _fits(unit, wanted) and (wanted.unit or offer.name != wanted.name):
             continue
-        if name in usual:
+        if offer.stem == "T" and wanted.name == "t":  # As often a temperature.
+            ranks.append((_VAGUE, unit))
+        elif name in usual:
             ranks.append((_EXACT if offer.stem.lower() == wanted.name else _USUAL, unit))
         elif name in spellings.vague:
             ranks.append((_VAGUE, unit))
@@ -188,7 +198,7 @@ class Matcher:
     def _serves(self, offer: Offer, wanted: Column, level: int, unit: str) -> bool:
         if _is_empty(offer):
             return False
-        if wanted.name in _SWEEPS and level == _VAGUE:
+        if wanted.name in (*_SWEEPS, "t") and level == _VAGUE:
             return _varies(offer)
         if wanted.unit == "K":  # Without a unit, 77 may be kelvin or Celsius.
             return bool(unit) or level == _EXACT
@@ -205,6 +215,7 @@ class Matcher:
             for offer in self.free()
             if known_unit(offer.unit) == unit
             and _varies(offer)
+            and not _is_formula(offer)
             and not any(name in TERMINAL_NAMES for name, _ in _readings(offer))
             and squash(self.record.aliases.get(offer.stem, "")) not in TERMINAL_NAMES
         ]
@@ -265,7 +276,21 @@ class Matcher:
                 f"{offer.name!r} reaches {np.nanmax(np.abs(values)):.3g}, which cannot be in "
                 f"{wanted.unit}. State its unit with {option}.",
             )
+        if not offer.unit and not offer.from_header:
+            self._warn_of_unit_in_titles(wanted, option)
         return values
+
+    def _warn_of_unit_in_titles(self, wanted: Column, option: str) -> None:
+        titles = " ".join(f"{key} {text}" for key, text in self.record.metadata.items())
+        for phrase in re.findall(r"\b(?:in|units?)\b((?:\W+[^\W\d]+){1,6})", titles, re.I):
+            for word in re.findall(r"\w+", phrase):
+                found = electrical(word)
+                if found and found[0] == wanted.unit and found[1] and word[-1].isupper():
+                    self.file.warn(
+                        None,
+                        f"its text mentions {word}, but {wanted.name} is read in {wanted.unit}. "
+                        f"If that is wrong, add {option}.",
+                    )
 
 
 def _scaled(values: NDArray[Any], factor: float) -> NDArray[np.float64]:

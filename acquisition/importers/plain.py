@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from acquisition.importers import headings
-from acquisition.importers.cells import build_record, kind, refuse_cut_number
+from acquisition.importers.cells import build_record, kind
+from acquisition.importers.endings import refuse_cut_number
 from acquisition.importers.headings import Heading, trimmed
 from acquisition.importers.record import ImportedFile, Record, Row
 from acquisition.importers.splitting import BLANKS, COMMENT

@@ -9,6 +9,7 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.importers import impedance
 from acquisition.importers.curves import Offer, changes_between_sweeps, side_by_side
+from acquisition.importers.exported import with_session_columns
 from acquisition.importers.labels import known_unit, split_unit, squash, to_si
 from acquisition.importers.matching import LEAVE_OUT, Matcher, rank
 from acquisition.importers.record import ImportedFile, Record
@@ -100,13 +101,7 @@ def _table_of(matcher: Matcher, wanted: dict[str, Column]) -> tuple[Table, str]:
         words += f"; {pair[0]} and {pair[1]} are converted to the parallel model"
     if "amplitude" in table:
         _complete_pulse_levels(table)
-    spare = {offer.stem: offer for offer in matcher.free() if offer.values.dtype.kind == "f"}
-    for flag in (f"{name}_{state}" for name in list(table) for state in ("compliance", "unstable")):
-        if flag in spare:
-            table[flag] = spare[flag].values > 0
-    if "temperature" in spare and spare["temperature"].unit == "K" and matcher.file.exported:
-        table["temperature"] = spare["temperature"].values
-    return table, words
+    return with_session_columns(matcher, table, wanted), words
 
 
 def _curve_numbers(matcher: Matcher, table: Table) -> np.ndarray:
@@ -117,7 +112,9 @@ def _curve_numbers(matcher: Matcher, table: Table) -> np.ndarray:
     for offer in matcher.free() if sweep is not None else ():
         if offer.stem in table or offer.from_header or sweep is None:
             continue
-        if len(rows := changes_between_sweeps(offer.values, sweep)):
+        if matcher.file.exported and offer.name in ("file", "record"):
+            starts[1:] |= offer.values[1:] != offer.values[:-1]
+        elif len(rows := changes_between_sweeps(offer.values, sweep)):
             starts[rows] = 1
             labels += [] if squash(offer.stem) in _CURVE_COUNTERS else [offer.name]
     if labels and not matcher.file.exported:

@@ -48,3 +48,5 @@ def read(file: ImportedFile, text: str) -> None:
             for key, value in content.items()
             if isinstance(value, str | bool)
         }
+        if content.get("simulated") is True:
+            record.metadata["data"] = "SIMULATED"

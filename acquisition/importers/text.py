@@ -77,7 +77,7 @@ def decode(data: bytes, name: str) -> str:
             ) from None
     else:
         try:
-            text = data.decode("utf-8-sig")
+            text = str(memoryview(data)[3 * data.startswith(codecs.BOM_UTF8) :], "utf-8")
         except UnicodeDecodeError:
             _refuse_binary(data[:_SAMPLE_BYTES].decode("latin-1"), name)
             text = data.removeprefix(codecs.BOM_UTF8).decode(_legacy_encoding(data), "replace")

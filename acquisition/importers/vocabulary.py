@@ -93,7 +93,7 @@ SPELLINGS = {
     "cycle": Spellings(_words("trace repetition"), _words("repeat run loop"), held=False),
     "trap": Spellings(_words("defect trapid defectid"), held=False),
     "sweep": Spellings(held=False),
-    "temperature": Spellings(_words("temp chucktemperature")),
+    "temperature": Spellings(_words("t temp chucktemperature")),
     "c_hf": Spellings(_words("ch chigh hf hfc hfcv hfcapacitance capacitancehf"), held=False),
     "c_qs": Spellings(
         _words("cq clf clow qs qsc qscv qscapacitance capacitanceqs cquasistatic"), held=False

@@ -11,6 +11,7 @@ from acquisition.exporters.writing import export_tables, write_csv
 from acquisition.importers.reading import read_file
 from acquisition.importers.recognition import recognise
 from analysis.transfer.method import ANALYSIS
+from instruments.roles.base import Status
 
 SUFFIXES = [".csv", ".xlsx", ".mdm"]
 UNITS = {"raw": {"v_g": "V", "v_d": "V", "i_d": "A", "d_it": "cm^-2 eV^-1"}}
@@ -64,6 +65,14 @@ def test_any_numbers_come_back_exactly(tmp_path_factory, suffix, rows):
 def test_a_long_csv_comes_back_exactly(tmp_path):
     raw = {"v_g": np.random.default_rng(1).normal(size=5000), "i_d": np.geomspace(1e-15, 1, 5000)}
     np.testing.assert_equal(read_file(export(tmp_path / "a.csv", raw)[0]).records[0].columns, raw)
+
+
+def test_status_flags_survive_an_export(tmp_path):
+    flags = np.array([0, Status.COMPLIANCE, Status.OVERFLOW])
+    raw = {"v_g": np.arange(3.0), "i_d": np.ones(3), "i_d_status": flags}
+    table, _ = recognise([read_file(export(tmp_path / "a.csv", raw)[0])], ANALYSIS, {})
+    np.testing.assert_equal(table["i_d"], [1, 1, np.nan])
+    assert list(table["i_d_compliance"]) == [False, True, False]
 
 
 def test_formulas_stay_text(tmp_path):

@@ -29,6 +29,7 @@ FIXED = "v,i\n" + "".join(f"{i / 10:.2f},{i + 1:.3f}e-12\n" for i in range(9))
         (FIXED[:-2], "line 10: .* cut off inside its last number"),
         (FIXED[:-3], "line 10: .* cut off"),
         (FIXED[:-7], "line 10: .* cut off"),
+        ("v,f\n1,1000\n2,1000\n3,1000\n4,10", "line 5: .* cut off"),
         (FIXED + "-", "line 11: .* cut off"),
         ("a,b\n1,2\n3,45,6\n7,8\n", "line 3: this row has 3 cells"),
         ("a b c\n1 2 3\n4 6\n7 8 9\n", "line 3: .* blanks do not show"),

@@ -25,7 +25,7 @@ def only(file):
         "Vg\t\tId\n0.5\t1e-9\n1\t2.5e-9\n",
         "Vg|Id\n-------\n0.5|1e-9\n1|2.5e-9\n",
         "sep=;\nVg;Id;\n0,5;1e-9;\n;;\n1;2,5e-9;\n",
-        "Wafer 7, die 3\nTemperature,300\n2024\n\nVg,Id\n\n0.5,1e-9\n\n1,2.5e-9\nMean,1.75e-9\nend\n",
+        "Die 3, 7\nTemperature,300\n2024\n\nVg,Id\n\n0.5,1e-9\n\n1,2.5e-9\nMean,1.75e-9\nend\n",
         "Vg,Id\n0.5,1e-9\nVg,Id\n1,2.5e-9\n",
         "Vg Id\n0.5 1e-9\n# needle cleaned\n1 2.5e-9\n",
         "Vg\tId\n500 mV\t1 nA\n1.0 V\t2500pA\n",

@@ -75,6 +75,8 @@ def test_every_impedance_model_gives_the_same_capacitor(columns_for, names):
         ("transfer", "V1 (V),V2 (V),Id", "v_g=V1.*v_g=V2"),
         ("transfer", "Vg,Vd,Ig (A)", "no column was recognised as i_d.*--column i_d="),
         ("transfer", "Vg,Vd,Id (A/um)", "'A/um', which does not convert to A"),
+        ("transfer", "-Vg (V),Vd,Id", "no column was recognised as v_g"),
+        ("cv", "Vg,1/C (F),C/Cox", "no column was recognised as c_"),
         ("cv", "Vg,C (pF),R", "in series or in parallel"),
         ("cv", "Vg,Cs (pF),Rs", "--column frequency="),
         ("cv", "Vg,Cp,n", "cannot be in F"),
@@ -84,6 +86,15 @@ def test_every_impedance_model_gives_the_same_capacitor(columns_for, names):
 def test_doubt_is_an_error_that_names_the_option(columns_for, method, names, message):
     with pytest.raises(InputError, match=message):
         columns_for(method, f"{names}\n1,2,3\n4,5,6\n")
+
+
+def test_a_unit_that_only_a_title_states_is_pointed_out(columns_for):
+    assert "mentions nA" in columns_for("transfer", "Currents in nA\nVg,Id\n1,2\n3,4\n")[2][0]
+
+
+def test_a_temperature_is_not_taken_for_the_time(columns_for):
+    table, *_ = columns_for("tdds", "T (C),Time,dVth\n25,1,2\n25.5,3,4\n")
+    assert_allclose([table["t"], table["temperature"]], [[1, 3], [298.15, 298.65]])
 
 
 def test_options_decide(columns_for):
