@@ -32,7 +32,8 @@ def concluded(session: Session, failure: BaseException | None) -> Session:
     if failure is None:
         return session
     if isinstance(failure, MissingKeysError):
-        failure = (AnalysisError if session.path else InputError)(str(failure))
+        missing, failure = failure, (AnalysisError if session.path else InputError)(str(failure))
+        failure.__cause__ = missing
     failure.session = session  # type: ignore[attr-defined]
     raise failure
 
