@@ -160,15 +160,17 @@ class _Api:
         name = request.query_params.get("name", "")
         return _as_json(await uploads.keep(self.folder, name, request.stream()))
 
+    def _brief(self, run: Path) -> dict[str, Any]:
+        is_wafer = run.name == RECORD_NAME
+        try:
+            return wafers.brief(self.folder, self.runs, run) if is_wafer else self.runs.state(run)
+        except Exception:  # A run that cannot be read must keep its Stop button.
+            log.debug("%s could not be read.", run, exc_info=True)
+            return {"path": self.folder.name_of(run), "wafer": is_wafer, "state": "running"}
+
     def active(self, _: Nothing) -> dict[str, Any]:
         """A wafer stands for the measurement that it is making."""
-        shown = [
-            wafers.brief(self.folder, self.runs, run)
-            if run.name == RECORD_NAME
-            else self.runs.state(run)
-            for run in self.runs.active()
-            if not self.runs.wafer_of(run)
-        ]
+        shown = [self._brief(run) for run in self.runs.active() if not self.runs.wafer_of(run)]
         return {"runs": [run for run in shown if run["state"] not in ("ended", "refused")]}
 
     def stop(self, asked: Named) -> dict[str, Any]:

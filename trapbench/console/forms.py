@@ -1,6 +1,7 @@
 """Forms made from the settings' own models, and what is typed into them read back."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -9,11 +10,13 @@ from typing import Any
 from acquisition.config.overrides import overlaid
 from acquisition.config.validation import SettingsError, validated
 from acquisition.errors import InputError
+from analysis.physics.device import MissingKeysError
 from analysis.physics.quantities import Settings
 from trapbench.console.folder import Folder
 
 _PREFIXES = {-5: "f", -4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
 _PREFIXED_UNITS = ("V", "A", "s", "Hz", "ohm")
+_MANY_ZEROS = re.compile(r"([1-9][0-9]{0,3}0{6,}|[0-9]e\+[0-9]+)( cm.*)")
 _NOT_IN_FORMS = ("limits", "simulation")
 """What a device survives is changed in its file, never in passing."""
 
@@ -96,6 +99,8 @@ def fields_of(model: type[Settings]) -> dict[str, Field]:
 def _as_text(value: Any) -> str:
     if isinstance(value, list):
         return ", ".join(map(_as_text, value))
+    if isinstance(value, str) and (long := _MANY_ZEROS.fullmatch(value)):
+        return f"{float(long[1]):g}".replace("e+", "e") + long[2]
     return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
@@ -143,7 +148,14 @@ class Section:
 class FormError(InputError):
     def __init__(self, by_key: Mapping[str, str]) -> None:
         self.by_key = {key: fault for key, fault in by_key.items() if key}
-        super().__init__(by_key.get("") or f"Correct {', '.join(self.by_key)}.")
+        names = ", ".join(key.partition(".")[2] for key in self.by_key)
+        super().__init__(by_key.get("") or f"Correct {names}.")
+
+
+def lacking(missing: MissingKeysError) -> FormError:
+    needed = {f"device.{key}": "this method needs it." for key in missing.keys}
+    advice = f"This method needs the device's {', '.join(missing.keys)}. Fill in what is marked."
+    return FormError(needed | {"": advice})
 
 
 def read_form(sections: list[Section], typed: Mapping[str, str], folder: Folder) -> dict[str, Any]:

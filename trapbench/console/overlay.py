@@ -16,6 +16,7 @@ from trapbench.figures.style import PALETTE, as_html
 from trapbench.session import Session
 
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
+_MOST_IN_LEGEND = 12
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x")
 
 
@@ -35,14 +36,17 @@ def _by_axes(session: Session) -> dict[tuple[Any, ...], Figure]:
     return found
 
 
-def _traces(figure: Figure, name: str, colour: int) -> list[dict[str, Any]]:
-    """Colour tells the session, and dashes or symbols the curve."""
-    traces, few = [], len(figure.series) <= len(_DASHES)
+def _traces(figure: Figure, name: str, colour: int, few: bool) -> list[dict[str, Any]]:
+    """Colour tells the session, and dashes or symbols each of a `few` curves."""
+    traces = []
     for index, series in enumerate(figure.series):
         alone = replace(figure, series=[replace(series, colour=colour)], residuals=None)
         *band, trace = plotly_figure(alone)["data"]
         label = ": ".join(filter(None, (name, series.name)))
-        trace |= {"name": as_html(label if few else name), "showlegend": few or not index}
+        trace |= {
+            "name": as_html(label if few else name),
+            "showlegend": not index or (few and bool(series.name)),
+        }
         trace |= {"hovertext": as_html(label), "hoverinfo": "x+y+text"}
         if few and "line" in trace:
             trace["line"]["dash"], trace["marker"]["symbol"] = _DASHES[index], _SYMBOLS[index]
@@ -66,7 +70,9 @@ def overlay(folder: Folder, asked: Overlay) -> dict[str, Any]:
     for members in (members for members in shared.values() if len(members) > 1):
         first = next(iter(members.values()))
         bare = Figure("", replace(first.x, limits=None), replace(first.y, limits=None))
-        data = [trace for n, figure in members.items() for trace in _traces(figure, names[n], n)]
+        most = max(len(figure.series) for figure in members.values())
+        few = most <= len(_DASHES) and most * len(members) <= _MOST_IN_LEGEND
+        data = [t for n, figure in members.items() for t in _traces(figure, names[n], n, few)]
         figures.append(plotly_figure(bare) | {"title": first.title, "caption": "", "data": data})
     rows = [
         {"path": path, "simulated": s.simulated, "outcome": s.outcome, "values": shown_values(s)}

@@ -63,6 +63,8 @@ class Launch:
                     output.seek(0)
                     self.failure = self.failure or output.read()[-4000:].decode(errors="replace")
                 self.failure = self.failure or f"The run's process ended with status {status}."
+        with contextlib.suppress(OSError):
+            cancel_file(self._run).unlink()
         self.alive = False
 
 

@@ -1,5 +1,6 @@
 """One stored session: its results, its report, another analysis, and exports."""
 
+import contextlib
 import io
 import tempfile
 import threading
@@ -12,11 +13,13 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from acquisition.config.device import LABELS, DeviceFile
+from acquisition.errors import InputError
 from acquisition.measuring import gap_since_s
-from analysis.errors import AnalysisError
+from acquisition.storage import store
+from analysis.physics.device import MissingKeysError
 from trapbench import analysing, offline
 from trapbench.console.folder import Folder
-from trapbench.console.forms import Section, read_form
+from trapbench.console.forms import Section, lacking, read_form
 from trapbench.console.listing import shown_values
 from trapbench.figures.page import plotly_figure
 from trapbench.figures.raw import raw_figure
@@ -118,14 +121,21 @@ def analysis_form(folder: Folder, asked: Named) -> dict[str, Any]:
 
 
 def analyse_again(folder: Folder, asked: Again) -> dict[str, Any]:
+    """A try that gives no result is not kept, since it would hide the result before it."""
     session = opened(folder, asked.path)
     settings = read_form(_sections(session), asked.changes, folder)
-    again = offline.replay(folder.session(asked.path), settings=settings)
-    if not isinstance(again.stored.source, Path):
-        raise AnalysisError(f"{asked.path} is read-only or in use, so no analysis can be added.")
-    if again.path and again.path.with_suffix(".html").exists():
-        again.report()
-    return {"path": folder.name_of(again.stored.source)}
+    stored, device = session.stored, analysing.last_device(session.stored)
+    request = analysing.make_request(stored.method, settings, device, "the device", stored)
+    analysed, failure = analysing.attempt(stored, request)
+    if failure:
+        raise lacking(failure) if isinstance(failure, MissingKeysError) else failure
+    stored = store.with_analysis(stored, analysed)
+    if not isinstance(path := stored.source, Path):
+        raise InputError(f"{asked.path} is read-only or in use, so no analysis can be added.")
+    if path.with_suffix(".html").exists():
+        with contextlib.suppress(InputError):  # A page that is not ours is left alone.
+            Session(stored, path).report()
+    return {"path": folder.name_of(path)}
 
 
 def report(folder: Folder, asked: Named) -> str:

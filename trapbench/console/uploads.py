@@ -12,10 +12,11 @@ from acquisition.config.device import DeviceFile
 from acquisition.errors import InputError
 from acquisition.storage.reading import is_hdf5
 from analysis.errors import AnalysisError
+from analysis.physics.device import MissingKeysError
 from trapbench import analysing, offline, registry
 from trapbench.console import choices
 from trapbench.console.folder import UPLOADS, Folder, harmless_name
-from trapbench.console.forms import Section, read_form
+from trapbench.console.forms import Section, lacking, read_form
 from trapbench.console.measuring import free_session
 from trapbench.console.runs import Runs
 from trapbench.console.sessions import raw_figures, shown_figures
@@ -132,5 +133,7 @@ def analyse(folder: Folder, runs: Runs, asked: Analyse) -> dict[str, Any]:
         if hasattr(refusal, "session"):
             out.unlink(missing_ok=True)
             out.with_suffix(".html").unlink(missing_ok=True)
+        if isinstance(refusal.__cause__, MissingKeysError):
+            raise lacking(refusal.__cause__) from None
         raise InputError(str(refusal)) from None
     return {"path": folder.name_of(out)}

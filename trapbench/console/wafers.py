@@ -1,6 +1,7 @@
 """Wafers: start one from a plan, and show its map as it fills in."""
 
 import contextlib
+import json
 from collections import Counter
 from functools import lru_cache
 from pathlib import Path
@@ -10,6 +11,7 @@ from pydantic import BaseModel
 
 from acquisition.control import answer_prompt
 from acquisition.errors import InputError
+from acquisition.plan import make_plan
 from acquisition.storage import store
 from acquisition.wafer.record import RECORD_NAME, Measurement, WaferRecord, read_record
 from trapbench.cli.terminal import plan_object
@@ -18,6 +20,7 @@ from trapbench.console.folder import Folder, checked_name
 from trapbench.console.measuring import Resume, check_as_shown
 from trapbench.console.runs import Runs
 from trapbench.formatting import duration, with_sigma
+from trapbench.resolving import stored_setup
 from trapbench.running import choose_seed
 from trapbench.wafer.jobs import WaferJobs, resolve_wafer
 from trapbench.wafer.report import group_name, quantities
@@ -53,6 +56,7 @@ def check(folder: Folder, draft: Draft) -> dict[str, Any]:
     return {
         "simulated": simulated,
         "dies": jobs.dies,
+        "seconds": jobs.seconds(dies or 1),
         "duration": duration(jobs.seconds(dies or 1)),
         "jobs": [
             plan_object(job.plan, simulated) | {"name": f"{job.device}, {job.recipe}"}
@@ -111,10 +115,10 @@ def brief(folder: Folder, runs: Runs, path: Path) -> dict[str, Any]:
     """Return a wafer's state in the words of a single run's."""
     about = {"path": folder.name_of(path), "wafer": True, "stopping": runs.is_stopping(path)}
     launch, alive = runs.launched(path), runs.is_ours_and_alive(path)
-    if launch and not launch.has_measured() and (alive or launch.failure):
-        state = "starting" if alive else "refused"
-        failure = folder.worded(launch.failure)
-        return about | {"state": state, "simulated": launch.simulated, "error": failure}
+    if launch and not launch.has_measured():
+        about |= {"simulated": launch.simulated, "error": folder.worded(launch.failure)}
+        if alive or not path.exists():
+            return about | {"state": "starting" if alive else "refused"}
     running = alive or store.is_being_written(path)
     if running and not path.exists():
         return about | {"state": "starting", "simulated": None}
@@ -148,6 +152,17 @@ def _die(entry: Measurement, quantity: str, place: str, outlying: set[str]) -> d
     }
 
 
+@lru_cache(maxsize=64)
+def _seconds(written_setup: str) -> float:
+    return make_plan(stored_setup(json.loads(written_setup)), attended=True).seconds
+
+
+def _seconds_left(record: WaferRecord) -> float:
+    """The measurements alone, without moves and changes of temperature."""
+    seconds = [_seconds(json.dumps(setup)) for setup in record.resolved["set-ups"].values()]
+    return sum(seconds[entry.job] for entry in record.measurements if entry.status == "pending")
+
+
 def view(folder: Folder, runs: Runs, asked: Map) -> dict[str, Any]:
     about = brief(folder, runs, path := folder.run(asked.path))
     if about["state"] in ("starting", "refused"):
@@ -163,6 +178,7 @@ def view(folder: Folder, runs: Runs, asked: Map) -> dict[str, Any]:
         "labels": {"lot": record.lot, "wafer": record.wafer},
         "message": folder.worded(record.message),
         "counts": Counter(entry.status for entry in record.measurements),
+        "left": duration(_seconds_left(record)) if about["state"] == "running" else "",
         "groups": groups,
         "group": group,
         "quantities": list(found),

@@ -110,21 +110,36 @@ export function confirmed(title, content, yes) {
     const agree = h("button.primary", { onclick: () => dialog.close("yes") }, yes);
     const dialog = h("dialog", { "aria-label": title }, h("h2", title), content, h(".row.end", no, agree));
     const view = document.querySelector("main > .view");
-    dialog.onkeydown = (event) => event.key === "Escape" && dialog.close();
+    const opener = document.activeElement;
+    dialog.onkeydown = (event) => {
+      const answer = { Escape: "no", Enter: event.target.matches("input") && "yes" }[event.key];
+      if (!answer) return;
+      event.preventDefault();
+      dialog.close(answer);
+    };
     dialog.onclose = () => {
       view.inert = false;
       dialog.remove();
+      opener.focus();
       resolve(dialog.returnValue === "yes");
     };
     view.after(dialog);
     view.inert = true;
     dialog.show();
-    no.focus();
+    (dialog.querySelector("input") ?? no).focus();
   });
+}
+
+const tab = { title: "trapbench", asks: false };
+
+/** A prompt shows in the tab's title, for someone who has turned to other work. */
+export function retitle(changes) {
+  Object.assign(tab, changes);
+  document.title = `${tab.asks ? "Needs you: " : ""}${tab.title}`;
 }
 
 /** Say whether the view shows simulated data, in the banner and in the tab's title. */
 export function announce(title, simulated) {
   document.querySelector("#simulated").hidden = !simulated;
-  document.title = `${simulated ? "SIMULATED " : ""}${title} · trapbench`;
+  retitle({ title: `${simulated ? "SIMULATED " : ""}${title} · trapbench` });
 }

@@ -8,7 +8,12 @@ import { figureGrid } from "./plots.js";
 async function take(files) {
   try {
     const paths = [];
+    files.sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
     for (const file of files) paths.push(await upload(file));
+    if (paths.length && paths.every((path) => /\.toml$/i.test(path))) {
+      dispatchEvent(new HashChangeEvent("hashchange"));
+      return toast(`Kept as ${paths.join(", ")}, and on offer in the lists.`, "good");
+    }
     const isOneSession = paths.length === 1 && /\.(h5|hdf5|nxs)$/i.test(paths[0]);
     if (paths.length) location.hash = link(isOneSession ? "session" : "files", paths.map((path) => ["path", path]));
   } catch (failure) {
@@ -96,7 +101,7 @@ export async function filesView(root, parameters, signal) {
   announce(paths[0], file.simulated);
   fill(
     root,
-    h(".title", h("h1", paths.join(", "))),
+    h(".title", h("h1", paths.join(", ")), paths.length > 1 && h("a", { href: link("files", paths.toReversed().map((path) => ["path", path])) }, "Reverse their order")),
     h("p.byline.soft", `${paths.length > 1 ? "The first file: " : ""}${size}. Columns: ${Object.keys(file.columns).join(", ")}`),
     file.warnings.map((text) => notice("warning", text)),
     h(".halves", card("", choosers, h(".row", h("p.help", fitting), analyse), verdict, settings), figureGrid(file.figures, file.simulated)),

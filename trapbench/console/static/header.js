@@ -1,7 +1,7 @@
 // The runs under way, each with its Stop button, on every view.
 
 import { get, pause, post } from "./api.js";
-import { action, fill, h, link, refill, simulatedBadge } from "./dom.js";
+import { action, fill, h, link, refill, retitle, simulatedBadge } from "./dom.js";
 
 const holder = document.querySelector("#runs");
 const offline = document.querySelector("#offline");
@@ -39,6 +39,7 @@ function show(runs) {
     if (!chips.has(run.path)) chips.set(run.path, chip(run));
     chips.get(run.path).update(run);
   }
+  retitle({ asks: runs.some((run) => run.prompt || run.session_prompt) });
   const elements = runs.map((run) => chips.get(run.path).element);
   refill(holder, [...chips.keys()], () => (runs.length ? elements : idle));
 }

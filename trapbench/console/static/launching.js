@@ -4,7 +4,13 @@ import { post } from "./api.js";
 import { confirmed, h, labelled, minus, notice, quantity, select, words } from "./dom.js";
 import { lookForRuns } from "./header.js";
 
-const PACES = [["1", "real time"], ["10", "10 × real time"], ["100", "100 × real time"], ["1000", "1000 × real time"], ["", "as fast as possible"]];
+const FITTED_S = 30;
+const PACES = [
+  ["fit", `fit into ${FITTED_S} s`],
+  ["1", "real time"],
+  ...["10", "100", "1000"].map((factor) => [factor, `${factor} × real time`]),
+  ["", "as fast as possible"],
+];
 const volts = (value) => minus(String(+value.toPrecision(4)));
 export const span = (low, high) => `${low === high ? "" : `${volts(low)} to `}${volts(high)} V`;
 
@@ -38,7 +44,7 @@ export function levels(plan) {
 export const isWithinLimits = (plan) => Object.values(plan.terminals).every(({ breach }) => !breach);
 
 export function paceChoice(draft) {
-  draft.pace ??= "10";
+  draft.pace ??= "fit";
   return labelled("Simulated time", select("Simulated time", PACES, draft.pace, (pace) => (draft.pace = pace)));
 }
 
@@ -52,10 +58,10 @@ export function unattendedChoice(draft, onchange) {
 }
 
 /** Send an order. On a real station the user first confirms `summary`. Returns the run's path. */
-export async function launch(route, order, simulated, summary) {
+export async function launch(route, order, { simulated, seconds }, summary) {
   if (!simulated && !(await confirmed("Put volts on a real device?", summary, "Switch on and measure"))) return null;
-  const pace = simulated && order.pace ? Number(order.pace) : null;
-  const { path } = await post(route, { ...order, simulated, pace });
+  const pace = order.pace === "fit" ? Math.max(1, seconds / FITTED_S) : Number(order.pace);
+  const { path } = await post(route, { ...order, simulated, pace: (simulated && pace) || null });
   lookForRuns();
   return path;
 }

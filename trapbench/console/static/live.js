@@ -133,17 +133,24 @@ export class LivePanel {
     this.#plot.element.dataset.points = run.points;
   }
 
+  /** No journal tells the bias now, so the last one must not stay on show. */
+  rest(text) {
+    showPrompt(this.prompt, "", null);
+    fill(this.progress, busy(text));
+    refill(this.bias, "none", () => h("li.soft", "No measurement is under way."));
+  }
+
   /** Fetch and draw what is new. Returns the run's state. */
   async advance(path, signal) {
     const axes = { ...this.#axes };
     const run = await get("watch", { path, seen: this.#seen, ...axes }, signal);
     const isCurrent = JSON.stringify(axes) === JSON.stringify(this.#axes);
     this.#seen = isCurrent ? (run.offset ?? -1) : -1;
-    showPrompt(this.prompt, path, run.prompt);
     if (run.state !== "running") {
-      refill(this.bias, "none", () => null);
+      this.rest({ starting: "Starting", analysing: "Analysing" }[run.state] ?? "Between measurements");
       return run;
     }
+    showPrompt(this.prompt, path, run.prompt);
     fill(this.progress, run.caught_up ? progressOf(run) : busy("Reading the run so far"));
     refill(this.bias, [run.bias_v], () => biasRows(run));
     refill(this.warnings, run.warnings, () => run.warnings.map((text) => notice("warning", text)));
@@ -168,7 +175,6 @@ export async function runView(root, parameters, signal) {
     if (["ended", "refused"].includes(run.state)) return true;
     announce(path, run.simulated);
     refill(title, [run.state, run.labels], () => [h("h1", path), badge("running", run.state), labelLine(run.labels)]);
-    if (run.state !== "running") fill(panel.progress, busy(run.state === "starting" ? "Starting" : "Analysing"));
     return false;
   });
 }

@@ -88,7 +88,7 @@ export async function measureView(root, _, signal) {
 
   const start = action(".primary", "Start", async () => {
     const summary = [h("p", `${draft.recipe} on ${draft.device}, at ${draft.station}, for about ${plan.duration}.`), launching.levels(plan)];
-    const path = await launching.launch("start", draft, plan.simulated, summary);
+    const path = await launching.launch("start", draft, plan, summary);
     if (!path) return;
     draft.name = "";
     location.hash = link("run", { path });

@@ -11,7 +11,7 @@ const MOST_TILES = 4;
 
 function ending({ ending: end, outcome }) {
   if (!end || outcome === "done") return null;
-  if (end.outputs_off) return notice(outcome === "stopped" ? "good" : "error", h("b", "All outputs are off. "), end.message);
+  if (end.outputs_off) return notice(outcome === "stopped" ? "good" : "error", h("b", "The run ended with all outputs off. "), end.message);
   return notice("error", h("b", "The outputs were not confirmed off. "), end.message, " `trapbench check` switches them off.");
 }
 
@@ -54,8 +54,8 @@ async function openAnalysisForm(holder, path, show) {
   const analyse = action(".primary", "Analyse", async () => {
     try {
       const added = await post("session/analyse", { path, changes: form.changes });
-      if (added.path === path) await show();
-      else location.hash = link("session", added);
+      if (added.path !== path) location.hash = link("session", added);
+      else await show().then(() => document.querySelector("main").focus());
     } catch (failure) {
       form.showFaults(failure.fields);
       fill(verdict, notice("error", failure.message));
@@ -68,12 +68,11 @@ async function openAnalysisForm(holder, path, show) {
 }
 
 function tools(session, again) {
-  const { path, simulated } = session;
+  const { path } = session;
   const format = select("Format", FORMATS, "csv");
   const resume = async () => {
     const summary = h("p", `${path} carries on after its last complete step. The needles must be on the same device.`);
-    const pace = JSON.parse(sessionStorage.getItem("measure") ?? "{}").pace;
-    if (await launch("resume", { path, pace }, simulated, summary)) location.hash = link("run", { path });
+    if (await launch("resume", { path }, session, summary)) location.hash = link("run", { path });
   };
   return h(
     ".row.end",

@@ -63,12 +63,12 @@ class WaferMap {
   }
 }
 
-function findings({ quantity, counts, dies }) {
+function findings({ quantity, counts, dies, left, simulated }) {
   const odd = dies.filter((die) => die.outlier || die.status in SIGNS);
   const rows = odd.map((die) => [h("span.whole", `(${die.x}, ${die.y})`), h("span.whole", die.outlier ? "outlier" : `${SIGNS[die.status]} ${die.status}`), die.outlier ? number(die.text) : h("small", die.reason)]);
   return [
     quantity && h("p.headline", h("b", number(quantity.median), " ", h("small", scripts(quantity.unit))), h("small", `median ${quantity.name}; standard deviation `, number(quantity.spread))),
-    h("p", Object.entries(counts).map(([status, n]) => `${n} ${status}`).join(", ")),
+    h("p", Object.entries(counts).map(([status, n]) => `${n} ${status}`).join(", "), left && `; about ${left} left${simulated ? " in simulated time" : ""}`),
     rows.length && h(".scroll.short", { tabIndex: 0 }, table(["Die", "State", ""], rows)),
   ];
 }
@@ -76,8 +76,7 @@ function findings({ quantity, counts, dies }) {
 function tools({ path, outcome, simulated }, resumed) {
   const resume = async () => {
     const summary = h("p", `${runName(path)} carries on with the dies that are left. The same wafer must be on the chuck.`);
-    const pace = JSON.parse(sessionStorage.getItem("wafers") ?? "{}").pace;
-    if (await launch("wafer/resume", { path, pace }, simulated, summary)) resumed();
+    if (await launch("wafer/resume", { path }, { simulated }, summary)) resumed();
   };
   return h(".row.end", outcome !== "done" && action("", "Resume", resume), action("", "Export table", () => download("wafer/table", { path })));
 }
@@ -113,10 +112,10 @@ export async function waferView(root, parameters, signal) {
       quantities.length && select("Result", quantities, quantity.name, choose("quantity")),
     ]);
     map.show(wafer);
-    refill(found, [quantity, wafer.counts, group], () => findings(wafer));
+    refill(found, [quantity, wafer.counts, wafer.left, group], () => findings(wafer));
   };
   const follow = async () => {
-    if (!current) showPrompt(panel.prompt, "", null);
+    if (!current) panel.rest("Between measurements");
     if (!current || (await panel.advance(current, signal)).state !== "running") await pause(100);
   };
   await Promise.all([poll(signal, 400, refresh), poll(signal, 30, follow)]);

@@ -58,7 +58,7 @@ export async function wafersView(root, _, signal) {
     changed();
   };
   const start = action(".primary", "Start", async () => {
-    const path = await launching.launch("wafer/start", { ...draft, name: name.value }, plan.simulated, summary());
+    const path = await launching.launch("wafer/start", { ...draft, name: name.value }, plan, summary());
     if (path) location.hash = link("wafer", { path });
   });
   const files = h(".pair", chooser("Plan", choices.plan, draft.plan, choose("plan")), chooser("Station", choices.station, draft.station, choose("station"), "the plan's simulated one"));
