@@ -28,19 +28,17 @@ class Control:
 
     def __init__(self) -> None:
         self.stop_requested = False
-        self._session: Path | None = None
+        self._sessions: list[Path] = []
 
     def stop(self) -> None:
         self.stop_requested = True
 
     def _take(self, message: str) -> bool:
-        if self._session is None:
-            return False
-        try:
-            beside(self._session, message).unlink()
-        except OSError:
-            return False
-        return True
+        for session in reversed(self._sessions):
+            with contextlib.suppress(OSError):
+                beside(session, message).unlink()
+                return True
+        return False
 
     def look(self) -> bool:
         """Return whether a stop is requested, from outside the process too."""
@@ -65,14 +63,15 @@ class Control:
     @contextlib.contextmanager
     def listening(self, session: Path) -> Iterator[None]:
         """Take requests from files beside `session`. Those of an earlier run do not count."""
-        self._session = session
-        self._take("stop")
+        with contextlib.suppress(OSError):
+            beside(session, "stop").unlink()
+        self._sessions.append(session)
         try:
             yield
         finally:
-            self._take("stop")
+            self.look()
             self.forget_answers()
-            self._session = None
+            self._sessions.remove(session)
 
     @contextlib.contextmanager
     def catching_signals(self) -> Iterator[None]:

@@ -2,9 +2,17 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 Rows = Mapping[str, int]
+
+
+class Gap(NamedTuple):
+    """The time between two attempts at a session."""
+
+    seconds: float
+    left_on: bool = False
+    """Outputs were found on, and switched off, just before this attempt."""
 
 
 @dataclass

@@ -9,7 +9,7 @@ from typing import Any
 
 from acquisition.config.device import LABELS, DeviceFile
 from acquisition.errors import InputError, StorageError
-from acquisition.history import History
+from acquisition.history import Gap, History
 from acquisition.plan import Plan, make_plan
 from acquisition.rig import Rig
 from acquisition.runner import Attendance, Runner
@@ -46,12 +46,12 @@ def _attempt(
     runner: Runner,
     journal: JournalWriter,
     attendance: Attendance,
-    gap_s: float | None,
+    gap: Gap | None,
 ) -> tuple[Path, BaseException | None]:
     fault: BaseException | None = None
     with attendance.control.catching_signals():
         try:
-            runner.run(str(session.resolve()), gap_s)
+            runner.run(str(session.resolve()), gap)
         except BaseException as caught:
             fault = caught
         journal.close()
@@ -81,7 +81,7 @@ def measure(
             header=header | setup.as_written(),
             after=None,
             attended=attendance.operator is not None,
-            gap_s=None,
+            gap=None,
             origin=setup.origin,
         )
         runner = Runner(
@@ -105,7 +105,7 @@ def gap_since_s(session: SessionFile) -> float:
 
 
 def resume(
-    setup: Setup, rig: Rig, session: Path, attendance: Attendance, gap_s: float
+    setup: Setup, rig: Rig, session: Path, attendance: Attendance, gap: Gap
 ) -> tuple[Path, BaseException | None]:
     """Carry on after the last complete step. Otherwise like `measure`."""
     with store.writing(session), attendance.control.listening(session):
@@ -127,9 +127,9 @@ def resume(
             header={},
             after=stored.header["last_attempt"],
             attended=attendance.operator is not None,
-            gap_s=gap_s,
+            gap=gap._asdict(),
         )
-        journal.event("note", text=f"The run was resumed after a gap of {gap_s:.0f} s.")
+        journal.event("note", text=f"The run was resumed after a gap of {gap.seconds:.0f} s.")
         tape, history = Recorder(rig.clock, journal.wire), History.of(stored.events)
         runner = Runner(setup, rig, tape, journal, attendance, history)
-        return _attempt(session, runner, journal, attendance, gap_s)
+        return _attempt(session, runner, journal, attendance, gap)

@@ -70,6 +70,16 @@ def _check_hand_cabling(planner: Planner, cabling: Cabling) -> None:
         planner.warn(f"Nobody is there to confirm that the {terminal} is cabled to {outlet}.")
 
 
+def _check_chuck(setup: Setup, cabling: Cabling) -> None:
+    for kelvin in setup.conditions.temperature:
+        if not setup.station.chuck:
+            raise InputError(
+                "The recipe asks for a temperature, and the station has no chuck. Add "
+                'chuck = "INSTRUMENT" to it, or state the temperature in the device file instead.'
+            )
+        cabling.role(setup.station.chuck, Chuck, "set a temperature").check_temperature(kelvin)
+
+
 def _with_temperature(table: TableSpec) -> TableSpec:
     others = tuple(column for column in table.columns if column.name != TEMPERATURE.name)
     return replace(table, columns=(*others, TEMPERATURE), by=(*table.by, TEMPERATURE.name))
@@ -82,16 +92,11 @@ def make_plan(setup: Setup, attended: bool, cabling: Cabling | None = None) -> P
     planner, tables = Planner(cabling, attended), setup.recipe.tables
     try:
         steps = list(setup.recipe.plan(setup.settings, setup.device.known(), planner))
+        _check_chuck(setup, cabling)
     except (UnsupportedError, MissingKeysError) as refusal:
         raise InputError(f"{refusal} No output was switched on.") from None
     _check_hand_cabling(planner, cabling)
     if setup.conditions.temperature:
-        if not setup.station.chuck:
-            raise InputError(
-                "The recipe asks for a temperature, and the station has no chuck. Add "
-                'chuck = "INSTRUMENT" to it, or state the temperature in the device file instead.'
-            )
-        cabling.role(setup.station.chuck, Chuck, "set a temperature")
         steps = at_each_temperature(steps, setup.conditions)
         tables = tuple(map(_with_temperature, tables))
     warnings = [*setup.warnings, *planner.warnings]

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from instruments.roles.prober import Site
+
 Action = Literal["lift", "lower", "short", "load", "recable", "move"]
 
 
@@ -13,6 +15,8 @@ class Prompt:
     text: str
     optional: bool = False
     """The run can go on if the operator declines."""
+    site: Site | None = None
+    """Where to move."""
 
 
 Operator = Callable[[Prompt], bool]

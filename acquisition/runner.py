@@ -9,7 +9,7 @@ from acquisition.bench import Bench
 from acquisition.connection import Connection, biasing_instruments
 from acquisition.control import Control
 from acquisition.errors import InputError, SafetyError, StillBiasedError, Stopped
-from acquisition.history import History
+from acquisition.history import Gap, History
 from acquisition.monitor import Monitor, Watcher
 from acquisition.plan import make_plan
 from acquisition.prompts import Operator, Prompt
@@ -63,12 +63,12 @@ class Runner:
         self._next_step = history.next_step
         self._unsafe: list[str] | None = None
 
-    def run(self, name: str, gap_s: float | None = None) -> None:
-        """`gap_s` is the time since the last attempt. Raises whatever ended the run early."""
+    def run(self, name: str, gap: Gap | None = None) -> None:
+        """Raises whatever ended the run early."""
         fault: BaseException | None = None
         message = ""
         try:
-            self._go_through(self._begin(name, gap_s))
+            self._go_through(self._begin(name, gap))
         except Finished as finished:
             message = str(finished)
         except BaseException as caught:  # Even a bug in a recipe must end with the outputs off.
@@ -107,7 +107,7 @@ class Runner:
         self._journal.event("end", outcome=outcome, message=str(fault), outputs_off=off)
         raise fault
 
-    def _begin(self, name: str, gap_s: float | None) -> list[Step]:
+    def _begin(self, name: str, gap: Gap | None) -> list[Step]:
         for instrument in self._biasing:
             if user := self._rig.last_user(instrument):
                 self._tell(f"{instrument} was left by {user}, which never confirmed it off.")
@@ -116,7 +116,7 @@ class Runner:
             with self._monitor.shielded():
                 self._connection.open()
         finally:
-            self._note_connected(gap_s)
+            self._note_connected(gap)
         self._check_same_instruments()
         plan = make_plan(self._setup, bool(self._attendance.operator), self._connection.cabling)
         plan.check_limits()
@@ -129,7 +129,7 @@ class Runner:
             by_hand = self._connection.cabling.cables[terminal].selector == "manual"
             if by_hand and not self._attendance.operator:
                 self._bench.assume_cabled(terminal, min(demand.kinds))
-        if gap_s is not None and self._attendance.operator:
+        if gap and self._attendance.operator:
             device = self._setup.device
             label = " ".join(filter(None, (device.lot, device.wafer, device.die, device.name)))
             self._ask(Prompt("lower", f"Check that the needles are on the same device. {label}"))
@@ -139,7 +139,7 @@ class Runner:
         log.warning("%s", text)
         self._run.warn(text)
 
-    def _note_connected(self, gap_s: float | None) -> None:
+    def _note_connected(self, gap: Gap | None) -> None:
         identities = {
             name: {
                 "text": identity.text,
@@ -153,8 +153,9 @@ class Runner:
         for name, things in found.items():
             self._tell(f"On connecting, {name} had {', '.join(things)}. That was switched off.")
         reached_all = set(self._biasing) <= set(self._connection.found)
-        if self._history.open_stress and reached_all:
-            self._run.ledger.settle_unseen(self._history.open_stress, gap_s or 0.0, bool(found))
+        if gap and self._history.open_stress and reached_all:
+            still_on = gap.left_on or bool(found)
+            self._run.ledger.settle_unseen(self._history.open_stress, gap.seconds, still_on)
 
     def _check_same_instruments(self) -> None:
         for name, identity in self._connection.identities.items():

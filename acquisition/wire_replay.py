@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.history import History
+from acquisition.history import Gap, History
 from acquisition.measuring import open_journal
 from acquisition.plan import make_plan
 from acquisition.prompts import Prompt
@@ -107,7 +107,7 @@ def _play(setup: Setup, events: list[dict[str, Any]], player: Player, path: Path
     runner = Runner(setup, _NoRig(player), player, journal, attendance, History.of(earlier))
     # A recorded fault ends the replay as it ended the run; the tape shows if it went alike.
     with contextlib.suppress(Exception, PlaybackEnded), _without_live_warnings():
-        runner.run("a replay", begin["gap_s"])
+        runner.run("a replay", begin["gap"] and Gap(**begin["gap"]))
     journal.close()
     player.finish()
     return SessionFile(store.finalise(path))

@@ -10,9 +10,11 @@ if TYPE_CHECKING:
     from acquisition.errors import InputError, SafetyError, Stopped, StorageError
     from analysis.errors import AnalysisError
     from instruments.errors import InstrumentError
+    from trapbench.batch.running import run_batch
     from trapbench.offline import analyze, import_file, open, replay
     from trapbench.running import plan, resume, run
     from trapbench.session import Session
+    from trapbench.wafer.running import run_wafer
 
 __all__ = [
     "AnalysisError",
@@ -30,6 +32,8 @@ __all__ = [
     "replay",
     "resume",
     "run",
+    "run_batch",
+    "run_wafer",
 ]
 
 # Imported on first use, so that `trapbench --help` is instant.
@@ -40,6 +44,8 @@ _HOMES = {
     "trapbench.offline": ("analyze", "import_file", "open", "replay"),
     "trapbench.running": ("plan", "resume", "run"),
     "trapbench.session": ("Session",),
+    "trapbench.batch.running": ("run_batch",),
+    "trapbench.wafer.running": ("run_wafer",),
 }
 
 

@@ -24,7 +24,9 @@ _SIMULATED_CHUCK = {"model": "att", "address": "GPIB9::1::INSTR"}
 _PLAIN_VISA_LIBRARIES = ("", "@py", "@ivi")
 
 
-def read(kind: Kind, source: Source, beside: Path | None = None) -> ConfigFile:
+def read(kind: Kind, source: Source | ConfigFile, beside: Path | None = None) -> ConfigFile:
+    if isinstance(source, ConfigFile):
+        return source
     if isinstance(source, Mapping):
         return ConfigFile(f"the {kind}", dict(source))
     return read_config(kind, source, beside)
@@ -89,13 +91,23 @@ def path_settings(model: type[Settings]) -> list[str]:
     return [name for name, field in fields if field.annotation in (Path, Path | None)]
 
 
+def _recipe_file(recipe: Source) -> ConfigFile:
+    """A method without a shipped recipe, as from another package, runs on its defaults."""
+    try:
+        return read("recipe", recipe)
+    except InputError:
+        if recipe not in registry.method_names() or Path(str(recipe)).is_file():
+            raise
+    return ConfigFile(f"the method {recipe}", {"method": recipe})
+
+
 def resolve(
     recipe: Source,
-    station: Source | None = None,
+    station: Source | ConfigFile | None = None,
     device: Source | None = None,
     overrides: Overrides | None = None,
 ) -> Setup:
-    file = read("recipe", recipe)
+    file = _recipe_file(recipe)
     head = validated(RecipeFile, file.content, file.name)
     method = registry.method(head.method)
     if method.recipe is None:

@@ -11,6 +11,7 @@ from acquisition import measuring
 from acquisition.config.validation import as_written
 from acquisition.control import Control
 from acquisition.errors import InputError, StorageError
+from acquisition.history import Gap
 from acquisition.monitor import Watcher
 from acquisition.plan import Plan, make_plan
 from acquisition.prompts import Operator
@@ -99,13 +100,13 @@ def run_on(
 
 
 def resume_on(
-    rig: Rig, setup: Setup, path: Path, attendance: Attendance, gap_s: float, report: bool = True
+    rig: Rig, setup: Setup, path: Path, attendance: Attendance, gap: Gap, report: bool = True
 ) -> Session:
     def request(session: Session) -> analysing.Request:
         device = as_written(setup.device, given_only=True)
         return analysing.make_request(setup.method, {}, device, "the device", session.stored)
 
-    return analysed(measuring.resume(setup, rig, path, attendance, gap_s), request, report)
+    return analysed(measuring.resume(setup, rig, path, attendance, gap), request, report)
 
 
 def start(
@@ -188,4 +189,4 @@ def resume(
     gap_s = measuring.gap_since_s(stored)
     rig.restore(stored, gap_s)
     with rig.reserved():
-        return resume_on(rig, setup, path, attendance, gap_s, report)
+        return resume_on(rig, setup, path, attendance, Gap(gap_s), report)

@@ -117,7 +117,7 @@ class SimulatedRig:
         """Bring the simulators to where a session left them, by sending its commands again."""
         pace, self.clock.pace = self.clock.pace, None
         for at, exchanges in session.attempts():
-            self.pass_time(session.events[at]["gap_s"] or 0.0)
+            self.pass_time(gap["seconds"] if (gap := session.events[at]["gap"]) else 0.0)
             start_s, links = self.clock.now(), dict[str, Link]()
             for exchange in exchanges:
                 with contextlib.suppress(TimeoutError, ConnectionError, KeyError):

@@ -7,17 +7,7 @@ from typer import Argument
 
 from trapbench.cli import options, terminal
 from trapbench.cli.failure import explained
-
-
-def attendance(simulated: bool) -> dict[str, Any]:
-    """Return the arguments that tie a run to this terminal."""
-    from acquisition.control import Control
-    from trapbench.cli.operator import TerminalOperator
-    from trapbench.cli.progress import ProgressDisplay
-
-    control, display = Control(), ProgressDisplay(simulated)
-    operator = None if simulated else TerminalOperator(control, display.hide)
-    return {"control": control, "progress": display, "operator": operator}
+from trapbench.cli.many import measure_wafer
 
 
 def _conclude(session: Any, as_json: bool) -> None:
@@ -43,6 +33,7 @@ def run(
     with explained(debug, as_json):
         from acquisition.plan import make_plan
         from trapbench import running
+        from trapbench.cli.operator import at_this_terminal
         from trapbench.resolving import resolve
 
         setup = resolve(recipe, station, device, options.pairs(settings))
@@ -57,8 +48,7 @@ def run(
         terminal.complain(terminal.plan_in_a_line(plan, simulated), "bold")
         for text in () if simulated else (*plan.notes, *plan.warnings):
             terminal.complain(text, "yellow")
-        here = attendance(simulated)
-        with here["progress"].shown():
+        with at_this_terminal(simulated) as here:
             watching = running.attend(simulated, unattended, **here)
             session = running.start(setup, out, Path(recipe).stem, watching, seed, pace)
         _conclude(session, as_json)
@@ -73,13 +63,19 @@ def resume(
     as_json: options.Json = False,
     debug: options.Debug = False,
 ) -> None:
-    """Carry an interrupted run on after its last complete step."""
+    """Carry an interrupted session, or a wafer's folder, on."""
     with explained(debug, as_json):
+        from acquisition.wafer.record import read_record
         from trapbench import offline, running
+        from trapbench.cli.operator import at_this_terminal
 
-        stored = offline.open(session).stored
-        here = attendance(stored.header.get("station", {}).get("simulated", False))
-        with here["progress"].shown():
+        if session.is_dir():
+            record = read_record(session)
+            given = {"station": station or record.station, "pace": pace, "unattended": unattended}
+            measure_wafer(record.plan, session, as_json, **given)
+            return
+        header = offline.open(session).stored.header
+        with at_this_terminal(header.get("station", {}).get("simulated", False)) as here:
             files: Any = {"station": station, "device": device}
             resumed = running.resume(session, pace=pace, unattended=unattended, **files, **here)
         _conclude(resumed, as_json)

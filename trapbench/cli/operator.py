@@ -1,12 +1,15 @@
 """Prompts at the terminal. The browser console may answer them too."""
 
+import contextlib
 import queue
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Any
 
 from acquisition.control import Control
 from acquisition.prompts import Prompt
+from trapbench.cli.progress import ProgressDisplay
 from trapbench.cli.terminal import complain
 
 _lines: queue.SimpleQueue[str] = queue.SimpleQueue()
@@ -43,3 +46,12 @@ class TerminalOperator:
         otherwise = "skip this step" if prompt.optional else "stop the run"
         complain(f"{prompt.text}\nPress Enter when done, or type n to {otherwise}.", "bold")
         return self._control.await_answer(_typed)
+
+
+@contextlib.contextmanager
+def at_this_terminal(simulated: bool) -> Iterator[dict[str, Any]]:
+    """Give the arguments that tie a run to this terminal."""
+    control = Control()
+    with ProgressDisplay(simulated).shown() as display:
+        operator = None if simulated else TerminalOperator(control, display.hide)
+        yield {"control": control, "progress": display, "operator": operator}

@@ -1,0 +1,1 @@
+"""Whole wafers: what to measure where, moving there, and the record of it."""

@@ -1,0 +1,1 @@
+"""An example of adding a method and an instrument to trapbench."""

@@ -1,0 +1,1 @@
+"""Analyse many files, each on its own, into one table."""

@@ -1,0 +1,1 @@
+"""Run a wafer plan, simulate a wafer, and report on it."""
