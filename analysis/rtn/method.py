@@ -56,7 +56,7 @@ class _Survey:
     def _add_times(
         self, number: int, trap: Telegraph, times_s: tuple[float, float], blind_s: float
     ) -> Table:
-        row = {}
+        row: Table = {}
         # Short dwells that go unseen leave about this much in the mean, even after the correction.
         unseen = blind_s / min(times_s) / 3
         noise = math.sqrt(2.2 / len(trap.index))

@@ -36,12 +36,13 @@ class Cluster:
 
     def by_trace(self, e: Emissions, least: float = 0.0) -> Floats:
         """Return its emissions in each trace, counting those with a share above `least`."""
-        return np.bincount(e.trace, self.share * (self.share > least), len(e.trace_cell))
+        counted = self.share * (self.share > least)
+        return np.bincount(e.trace, counted, len(e.trace_cell)).astype(float)
 
     def repeats(self, e: Emissions) -> float:
         """Return how often it emits twice in a trace, which one trap cannot."""
         counts = self.by_trace(e, 0.8)
-        return float(np.sum(counts > 1.5) / max(np.sum(counts > 0), 10))
+        return int(np.sum(counts > 1.5)) / max(int(np.sum(counts > 0)), 10)
 
 
 def _is_clear_of_noise(cluster: Cluster, e: Emissions) -> bool:
@@ -147,10 +148,10 @@ def split(cluster: Cluster, e: Emissions) -> tuple[Cluster, Cluster]:
         side = _is_late(cluster, e)
     else:
         off_v = e.height_v - cluster.by_cell(e, e.height_v)[e.cell]
-        side = off_v > 0
+        side = 1.0 * (off_v > 0)
         for _ in range(10):
-            low, high = (Cluster(cluster.share, cluster.weight * half) for half in (~side, side))
-            side = off_v > (low.by_cell(e, off_v) + high.by_cell(e, off_v))[e.cell] / 2
+            low, high = (Cluster(cluster.share, cluster.weight * half) for half in (1 - side, side))
+            side = 1.0 * (2 * off_v > (low.by_cell(e, off_v) + high.by_cell(e, off_v))[e.cell])
     first, second = (Cluster(cluster.share * x, cluster.weight * x) for x in (1.0 - side, side))
     return first, second
 

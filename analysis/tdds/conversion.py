@@ -10,6 +10,11 @@ _SAME_DRAIN_V = 2e-3
 _MARGIN = 1.0
 """The curve is fitted this far, in ln I, beyond the currents that are converted."""
 _FEWEST_POINTS = 7
+_SPELLINGS = {
+    **dict.fromkeys(("vg", "vgs", "gatev", "vgate"), "v_g"),
+    **dict.fromkeys(("vd", "vds", "drainv", "vdrain"), "v_d"),
+    **dict.fromkeys(("id", "ids", "draini", "idrain"), "i_d"),
+}
 
 
 def usable(table: Table, name: str) -> np.ndarray:
@@ -22,8 +27,12 @@ def usable(table: Table, name: str) -> np.ndarray:
 
 
 def _curve_at(transfer: Table, v_d: float) -> tuple[Floats, Floats]:
+    usual = {_SPELLINGS.get(name.replace("_", ""), name): rows for name, rows in transfer.items()}
+    transfer = usual | transfer
     if missing := [name for name in ("v_g", "i_d") if name not in transfer]:
-        raise AnalysisError(f"The I_d-V_g table lacks the column {' and '.join(missing)}.")
+        raise AnalysisError(
+            f"The I_d-V_g table lacks {' and '.join(missing)}. Head its columns v_g, v_d and i_d."
+        )
     rows = usable(transfer, "i_d") & np.isfinite(transfer["v_g"]) & (transfer["i_d"] != 0)
     if "v_d" in transfer and np.isfinite(v_d):
         rows &= np.abs(np.abs(transfer["v_d"]) - abs(v_d)) < _SAME_DRAIN_V

@@ -136,7 +136,9 @@ class Model:
         evenly = chance / (chance.sum(axis=1, keepdims=True) + 1e-3)
         pairs = evenly.T @ chance
         triples = [(evenly * one[:, None]).T @ chance for one in chance.T]
-        expected = {team: pairs[team] for team in combinations(range(len(mixture)), 2)}
+        expected: dict[tuple[int, ...], float] = {
+            team: pairs[team] for team in combinations(range(len(mixture)), 2)
+        }
         expected |= {
             (i, j, k): triples[i][j, k] for i, j, k in combinations(range(len(mixture)), 3)
         }

@@ -169,7 +169,7 @@ def _changes(model: Model, fit: Fit) -> Iterator[Mixture]:
     counts = fit.counts.sum(axis=1)
     shared = np.sum(fit.share * (1 - fit.share), axis=0) / (counts + 1e-9)
     weak = (shared > 0.15) | (counts < 0.2 * model.traces.sum())
-    for trap in np.flatnonzero(weak):
+    for trap in np.flatnonzero(weak).tolist():
         yield _without(mixture, trap)
     for pair in _neighbours(mixture):
         one, other = fit.share[:, pair].T
@@ -181,9 +181,9 @@ def _changes(model: Model, fit: Fit) -> Iterator[Mixture]:
         smoothed.height_v[trap, cell] = predicted_v[trap, cell]
         smoothed.charged[trap, cell] = smoothed.charged[trap].mean()
         yield smoothed
-    for trap in np.flatnonzero(doubtful.any(axis=1)):
+    for trap in np.flatnonzero(doubtful.any(axis=1)).tolist():
         yield _with_newcomer(model, model.fit(_without(mixture, trap), rounds=4))
-    for trap in np.flatnonzero(_broadness(model, fit) > 1.25):
+    for trap in np.flatnonzero(_broadness(model, fit) > 1.25).tolist():
         yield from _halved(model, mixture, trap)
 
 

@@ -72,7 +72,8 @@ def _emissions(spectrum: Spectrum) -> Table:
 
 def _examples(spectrum: Spectrum) -> Table:
     cell = spectrum.cells[0]
-    traces, fitted, parts = cell.traces, cell.fitted(), []
+    traces, fitted = cell.traces, cell.fitted()
+    parts: list[Table] = []
     longest = np.argsort(-np.round(np.log(np.nan_to_num(traces.stress_s) + 1e-9)), kind="stable")
     for trace in longest[:_EXAMPLES]:
         rows = np.arange(traces.ends[trace], traces.ends[trace + 1])
@@ -129,7 +130,7 @@ def _add_values(number: int, trap: Trap, steps: Table, result: Result) -> None:
 
 
 def _activation(number: int, times: Table, result: Result) -> Table:
-    row = {}
+    row: Table = {}
     for name, time in (("e_a_emission", "tau_e"), ("e_a_capture", "tau_c")):
         log_sigma = times[f"{time}_sigma"] / times[time]
         energy_ev, sigma_ev = activation_energy_ev(times["temperature"], times[time], log_sigma)

@@ -123,7 +123,7 @@ def traces_of(table: Table, signal: str, v_d: float, transfer: Table | None) -> 
     elif signal == "i_d":
         shift = -np.log(np.abs(shift))
     numbered = "cycle" in table and table["cycle"].dtype.kind in "iuf"
-    cycle = table["cycle"][starts] if numbered else np.arange(1, len(starts) + 1)
+    cycle = table["cycle"][starts] if numbered else np.arange(1.0, len(starts) + 1)
     stress_s = np.full(len(starts), np.nan)
     for name in ("t_stress_set", "t_stress"):
         if name in table:

@@ -108,7 +108,7 @@ def _capture(
 
 def describe(cluster: Cluster, e: Emissions) -> Trap | None:
     """Return the trap, or None if at no drain voltage it was seen well enough."""
-    counts = np.bincount(e.cell, cluster.share, len(e.v_d))
+    counts = np.bincount(e.cell, cluster.share, len(e.v_d)).astype(float)
     height_v, sigma_v = _heights(cluster, e, counts)
     seen = np.isfinite(height_v)
     if not seen.any():

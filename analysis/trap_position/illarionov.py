@@ -25,7 +25,7 @@ class Match(NamedTuple):
 
 def cubic(v_d: Floats, shift_v: Floats) -> Floats:
     """Return p_0 to p_3 of ΔV_th = sum(p_i V_d^i)."""
-    return polyfit(v_d, shift_v, 3)
+    return polyfit(v_d, shift_v, 3).astype(float)
 
 
 class CubicRule:

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from analysis.tables import Floats
 from analysis.trap_position.library import Library, spline_weights
@@ -99,10 +98,10 @@ def chi_squared_limit(points: int) -> float:
     return points * (1 - ninth + 4.3 * math.sqrt(ninth)) ** 3
 
 
-def quantile_nm(x_nm: Floats, probability: Floats, share: ArrayLike) -> Floats:
+def quantile_nm(x_nm: Floats, probability: Floats, share: float) -> float:
     half_nm = (x_nm[1] - x_nm[0]) / 2
     below = np.concatenate([[0.0], np.cumsum(probability)]) / probability.sum()
-    return np.interp(share, below, np.append(x_nm - half_nm, x_nm[-1] + half_nm))
+    return float(np.interp(share, below, np.append(x_nm - half_nm, x_nm[-1] + half_nm)))
 
 
 def modes(x_nm: Floats, probability: Floats) -> list[tuple[float, float]]:
@@ -115,5 +114,5 @@ def modes(x_nm: Floats, probability: Floats) -> list[tuple[float, float]]:
     for first, after in pairwise([0, *cuts, len(x_nm)]):
         part = np.zeros(len(x_nm))
         part[first:after] = probability[first:after]
-        found.append((float(quantile_nm(x_nm, part, 0.5)), float(part.sum())))
+        found.append((quantile_nm(x_nm, part, 0.5), float(part.sum())))
     return sorted(found, key=lambda mode: -mode[1])

@@ -82,7 +82,7 @@ def _curves(table: Table) -> list[_Curve]:
         good = np.isfinite(rows["v_d"] + shift_v) & (shift_v > 0)
         sigma_v = rows.get("delta_v_th_sigma")
         stated = sigma_v is not None and np.all(sigma_v[good] > 0)
-        curve = _Curve(trap, np.round(rows["v_d"], 3), shift_v, sigma_v if stated else None)
+        curve = _Curve(trap, rows["v_d"].round(3), shift_v, sigma_v if stated else None)
         curves.append(curve.only(np.flatnonzero(good)[np.argsort(np.abs(curve.v_d[good]))]))
     most = max((curve.voltages for curve in curves), default=0)
     if most < FEWEST_VOLTAGES:
@@ -203,7 +203,8 @@ class _Locator:
             row["x_t"] = peaks[0][0]
             if len(peaks) > 1 and peaks[1][1] >= _SECOND_MODE:
                 row["x_t_second"], row["second_probability"] = peaks[1]
-        row["x_t_low"], row["x_t_high"] = likelihood.quantile_nm(x_nm, probability, [0.05, 0.95])
+        row["x_t_low"] = likelihood.quantile_nm(x_nm, probability, 0.05)
+        row["x_t_high"] = likelihood.quantile_nm(x_nm, probability, 0.95)
         row["x_t_sigma"] = math.sqrt(probability @ (x_nm - row["x_t"]) ** 2)
         expected = expectation.mean[np.abs(x_nm - row["x_t"]).argmin()]
         fit["delta_v_th_library"] = np.exp(expected + np.mean(np.log(curve.shift_v) - expected))
