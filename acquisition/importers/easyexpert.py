@@ -280,7 +280,9 @@ def read(file: ImportedFile, lines: Sequence[tuple[int, str]], separator: str) -
         separator = COMMA_AND_BLANK
     rows = rows_of(lines, separator)
     file.records = read_rows(file, rows, separator, 0 if lines[-1][1].strip() else rows[-1][0])
-    in_data = rows[-1][1][0].lower() == "datavalue" or kind(rows[-1][1][0]) == "n"
+    in_data = rows[-1][1][0].lower() == "datavalue" or "t" not in map(
+        kind, rows[-1][1][:-1] or ["text"]
+    )
     if in_data and lines[-1][1].strip():
         last = row_count(file.records[-1].columns) if file.records else 1
         refuse_cut_number(file, rows[-last:])

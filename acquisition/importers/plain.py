@@ -29,11 +29,11 @@ class _Block:
         return Counter(len(trimmed(cells)) for _, cells in self.rows[::step]).most_common(1)[0][0]
 
 
-def _text_columns(patterns: Sequence[str]) -> set[int]:
-    """Return the columns of labels, from the pattern of cells that holds most numbers."""
+def _text_columns(patterns: Sequence[str]) -> tuple[set[int], int]:
+    """Return the columns of labels and the width, going by the rows that hold most numbers."""
     counts = Counter(pattern for pattern in patterns if "n" in pattern)
     if not counts:
-        return set()
+        return set(), 0
 
     def weight(pattern: str) -> float:
         # A long list of "key,5" lines must not outweigh a short table.
@@ -42,17 +42,20 @@ def _text_columns(patterns: Sequence[str]) -> set[int]:
 
     usual = max(counts, key=weight)
     alike = [p for p in counts if len(p) == len(usual) and p.count("n") >= usual.count("n")]
-    return {i for i, cell in enumerate(usual) if cell == "t"} | {
+    labels = {i for i, cell in enumerate(usual) if cell == "t"} | {
         i for pattern in alike for i, cell in enumerate(pattern) if cell == "t" and usual[i] == "m"
     }
+    return labels, len(usual)
 
 
 def _data_flags(rows: Sequence[Row]) -> list[bool]:
     patterns = ["" if COMMENT.match(cells[0]) else "".join(map(kind, cells)) for _, cells in rows]
-    labels = _text_columns(patterns)
+    labels, width = _text_columns(patterns)
 
     def is_data(pattern: str) -> bool:
         rest = "".join(cell for i, cell in enumerate(pattern) if i not in labels)
+        if rest[: width - len(labels)].count("t") > 1 and "ntt" in pattern[:3]:
+            return False  # A sentence that starts with a number.
         return "n" in rest and rest[0] != "t" and rest.count("n") >= rest.count("t")
 
     verdicts = {pattern: is_data(pattern) for pattern in set(patterns)}

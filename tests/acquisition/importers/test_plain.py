@@ -53,6 +53,11 @@ def test_names_that_repeat_or_lack(read):
     assert list(only(read("1,5\t2\n2,5\t3\n")).columns) == ["column 1", "column 2"]
 
 
+def test_a_note_may_start_with_a_number(read):
+    file = read("a b c\n1 2 3\n4 5 6\n2 sweeps in 1.5 h")
+    assert (len(only(file).columns["a"]), file.warnings) == (2, [])
+
+
 def test_labels_may_outnumber_numbers(read):
     columns = only(read("lot,wafer,die,v\nA,W1,x3y4,0.5\nA,W1,x3y5,\nB,W2,x3y6,0.7\n")).columns
     assert list(columns["die"]) == ["x3y4", "x3y5", "x3y6"]
