@@ -11,7 +11,9 @@ from analysis.tables import Floats
 _SMOOTHING_V = 0.045
 
 
-def high_low_d_it(c_hf_f_cm2: ArrayLike, c_qs_f_cm2: ArrayLike, c_ox_f_cm2: ArrayLike) -> Floats:
+def high_low_d_it(
+    c_hf_f_cm2: ArrayLike, c_qs_f_cm2: ArrayLike, c_ox_f_cm2: Floats | float
+) -> Floats:
     """Return D_it in cm^-2 eV^-1 by the high-low method of Castagné and Vapaille.
 
     Reads low near flat band, where traps follow the HF signal, and high in inversion.
@@ -22,7 +24,7 @@ def high_low_d_it(c_hf_f_cm2: ArrayLike, c_qs_f_cm2: ArrayLike, c_ox_f_cm2: Arra
 
 
 def berglund_bending_v(
-    v_g: Floats, c_qs_f_cm2: Floats, c_ox_f_cm2: ArrayLike, v_fb: float
+    v_g: Floats, c_qs_f_cm2: Floats, c_ox_f_cm2: Floats | float, v_fb: float
 ) -> Floats:
     """Return the band bending at rising `v_g`, as Berglund's integral from flat band."""
     share = 1 - c_qs_f_cm2 / c_ox_f_cm2
@@ -36,7 +38,8 @@ def terman_d_it(
     """Return surface potentials, and D_it there from the stretch-out of an HF curve (Terman).
 
     `ideal` holds the surface potential, gate voltage and capacitance of the same capacitor without
-    traps, over a range in which the capacitance is monotonic. Any error in the doping reads as traps.
+    traps, over a range in which the capacitance is monotonic. An error in the doping reads
+    as traps.
     """
     order = np.argsort(ideal[2])
     ideal_potential, ideal_v, ideal_c = (column[order] for column in ideal)
@@ -52,7 +55,7 @@ def terman_d_it(
 
 
 def doping_profile(
-    v_g: Floats, c_hf_f_cm2: Floats, c_ox_f_cm2: ArrayLike, c_qs_f_cm2: Floats | None = None
+    v_g: Floats, c_hf_f_cm2: Floats, c_ox_f_cm2: Floats | float, c_qs_f_cm2: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """Return depths in cm and the doping there in cm^-3, from the slope of 1/C² at rising `v_g`.
 
@@ -68,7 +71,7 @@ def doping_profile(
 
 
 def parallel_conductance_f_cm2(
-    frequency_hz: ArrayLike, admittance_s_cm2: Admittances, c_ox_f_cm2: ArrayLike
+    frequency_hz: ArrayLike, admittance_s_cm2: Admittances, c_ox_f_cm2: Floats | float
 ) -> Floats:
     """Return G_p/ω of the silicon and its traps, with the oxide taken out."""
     total = admittance_s_cm2 / (2j * np.pi * np.asarray(frequency_hz))

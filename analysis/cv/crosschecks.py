@@ -1,4 +1,4 @@
-"""The classic methods applied beside the fit, which lends them C_ox, flat band and the energy axis."""
+"""The classic methods beside the fit, which lends them C_ox, flat band and the energy axis."""
 
 from dataclasses import replace
 
@@ -10,6 +10,7 @@ from analysis.cv.fit import Fit
 from analysis.cv.model import PICOFARAD, oxide_f_cm2
 from analysis.cv.sweep import Sweep
 from analysis.physics.constants import ELEMENTARY_CHARGE_C, NM_PER_CM
+from analysis.sweeps import Mask
 from analysis.tables import Floats, Table, select
 
 _CONTINUUM_PEAK = 0.402
@@ -22,7 +23,7 @@ def _bending_v(fit: Fit, level_v: Floats) -> Floats:
     return fit.model.capacitor.polarity * (level_v - flat)
 
 
-def _in_depletion(fit: Fit, level_v: Floats, past_flat_v: float, short_v: float) -> Floats:
+def _in_depletion(fit: Fit, level_v: Floats, past_flat_v: float, short_v: float) -> Mask:
     threshold = 2 * abs(fit.model.silicon(fit.values).body.bulk_level_v)
     bending = _bending_v(fit, level_v)
     return (bending > past_flat_v) & (bending < threshold - short_v)
@@ -110,13 +111,13 @@ def _loss_f_cm2(fit: Fit, hertz: Floats, v_g: Floats, own_s: Admittances) -> Flo
 def conductance(fit: Fit, hertz: Floats, v_g: Floats, own_s: Admittances) -> tuple[Table, Table]:
     """Return D_it from the peaks of G_p/ω, and that loss itself, from readings in any order.
 
-    With five frequencies or more at a bias, the peak is sought against frequency; else against bias.
+    With five frequencies or more at a bias, the peak is sought along frequency; else along bias.
     """
     level = fit.model.level_v(fit.values, fit.sweeps[0].kind, v_g)
     kept = _in_depletion(fit, level, 0.02, 0.15) & np.isfinite(own_s) & (hertz > 0)
     hertz, v_g, level = hertz[kept], v_g[kept], level[kept]
     loss = _loss_f_cm2(fit, hertz, v_g, own_s[kept])
-    rows = []
+    rows: list[tuple[float, ...]] = []
     biases = np.unique(v_g)
     for bias in biases[:: len(biases) // 60 + 1]:
         here = v_g == bias

@@ -65,6 +65,8 @@ def _judge_bounds(fit: Fit, result: Result) -> None:
         if name in _ON_BOUND or shown == "d_it_mean":
             _withhold_traps(result, reason)
         _withhold(result, _ON_BOUND.get(name, (shown,)), reason)
+        if name.startswith("e_"):  # Other shapes of the peak fit as well, and D_it(E) stands.
+            continue
         advice = f"{reason} Check the area and its unit, or hold what is known with a fix_ setting."
         result.warnings += [advice] * (advice not in result.warnings)
 
@@ -75,14 +77,14 @@ def _judge_range(fit: Fit, result: Result) -> None:
     for sweep, bending in zip(fit.sweeps, bendings, strict=True):
         if sweep.kind in fit.model.deep and bending.max() > threshold_bending_v(fit):
             result.warnings.append(
-                f"The {LABELS[sweep.kind]} curve is in deep depletion: no inversion layer forms, and "
-                "it was fitted so. For equilibrium, sweep more slowly from inversion after a hold or "
-                "a flash of light; an oxide that leaks never holds the layer."
+                f"The {LABELS[sweep.kind]} curve is in deep depletion: no inversion layer forms, "
+                "and it was fitted so. For equilibrium, sweep more slowly from inversion after a "
+                "hold or a flash of light; an oxide that leaks never holds the layer."
             )
     if min(bending.min() for bending in bendings) > -2.5 * thermal_v:
         result.warnings.append(
             "The sweep has no accumulation region, so t_ox rests on the curve's shape alone. Sweep "
-            f"to a more {'negative' if polarity > 0 else 'positive'} gate voltage, or give fix_t_ox."
+            f"to a more {'negative' if polarity > 0 else 'positive'} voltage, or give fix_t_ox."
         )
 
 
@@ -100,7 +102,6 @@ def _judge_errors(result: Result) -> None:
 def _judge_traps(outcome: Outcome, result: Result) -> None:
     fit = outcome.best
     if outcome.traps_undecided:
-        result.values.pop("n_0", None)
         _withhold_traps(
             result,
             "Graded doping explains this HF curve without any traps, and one curve cannot tell the "
@@ -112,8 +113,8 @@ def _judge_traps(outcome: Outcome, result: Result) -> None:
         mean, graded = result.values["d_it_mean"], GRADING[0] in fit.values
         shaky = graded or excess_rms_percent(fit) > 0.1 or not reaches_inversion(fit)
         (result.warnings if shaky and mean.value > 2 * mean.sigma else result.notes).append(
-            "D_it comes from one curve alone, in which doping that changes with depth would read as "
-            "traps. HF and quasi-static curves together tell them apart."
+            "D_it comes from one curve alone, in which doping that changes with depth would read "
+            "as traps. HF and quasi-static curves together tell them apart."
         )
 
 

@@ -107,6 +107,19 @@ def _rivals(outcome: Outcome) -> list[Fit]:
     return [fit for fit in outcome.tried if fit.misfit < 2 * best.misfit]
 
 
+def _grading_sigmas(fit: Fit, scalars: dict[str, float], d_it: Floats) -> Floats:
+    """What the unknown shape of a doping profile adds to the errors of the scalars and of D_it."""
+    spread_v = (scalars["v_fb"] - scalars["v_zero_field"]) / 2
+    floor = 0.0
+    if len(fit.sweeps) == 1:
+        # Three terms follow a true profile only so far, and one curve reads the rest as traps.
+        body = fit.model.silicon(fit.values, deep=True).body
+        floor = 0.04 * float(body.c_lf_f_cm2(-body.bulk_level_v)) / ELEMENTARY_CHARGE_C
+        floor = math.hypot(floor, scalars.get("d_it_mean", 0.0) / 2)
+    added = {"v_fb": spread_v, "v_zero_field": spread_v, "d_it_mean": floor}
+    return np.append([added.get(name, 0.0) for name in scalars], np.full(len(d_it), floor))
+
+
 def estimate(outcome: Outcome, device: Device, meter_accuracy: float, fit: Fit) -> Estimates:
     """Propagate the noise, the misfit, rival models and the device's tolerances."""
     low, high = (energy / _ENERGY_STEP_EV for energy in visible_energies_ev(fit))
@@ -142,19 +155,8 @@ def estimate(outcome: Outcome, device: Device, meter_accuracy: float, fit: Fit) 
     variance[list(scalars).index("c_ox")] += (meter_accuracy * scalars["c_ox"]) ** 2
     if device.gate_offset is not None:
         variance += change(fit, device.gate_offset + device.gate_offset_sigma) ** 2
-    if "v_zero_field" in scalars:
-        # The two definitions of flat band differ by what the shape of the profile leaves open.
-        for name in ("v_fb", "v_zero_field"):
-            variance[list(scalars).index(name)] += (
-                scalars["v_fb"] - scalars["v_zero_field"]
-            ) ** 2 / 4
-        if len(fit.sweeps) == 1 and len(energy):
-            # Three terms follow a true profile only so far, and one curve reads the rest as traps.
-            body = fit.model.silicon(fit.values, deep=True).body
-            floor = 0.04 * float(body.c_lf_f_cm2(-body.bulk_level_v)) / ELEMENTARY_CHARGE_C
-            variance[[list(scalars).index("d_it_mean"), *range(len(scalars), len(centre))]] += (
-                floor**2
-            )
+    if GRADING[0] in fit.values:
+        variance += _grading_sigmas(fit, scalars, d_it) ** 2
     columns = np.array([centre, np.sqrt(variance), np.sqrt(statistical)])
     rows = dict(zip(scalars, map(tuple, columns.T.tolist()), strict=False))
     return Estimates(rows, energy, columns[:, len(scalars) :])

@@ -136,17 +136,20 @@ class Fit:
         return np.diag([self.variance / (10 * LIMITS[name].reach) ** 2 for name in self.names])
 
     @cached_property
+    def _curvature(self) -> Floats:
+        return self._information + self._on_knots(self.smoothing) + self._vague
+
+    @cached_property
     def inverse(self) -> Floats:
         """Turns a change in the residuals' gradient into the parameters' change."""
-        return np.linalg.inv(self._information + self._on_knots(self.smoothing) + self._vague)
+        return np.linalg.inv(self._curvature).astype(float)
 
     @cached_property
     def inverse_within_bounds(self) -> Floats:
         """The same, with the parameters that rest on a bound staying there."""
         pinned = np.isin(self.names, self.on_bounds())
-        curvature = self._information + self._on_knots(self.smoothing) + self._vague
-        inverse = np.zeros(curvature.shape)
-        inverse[np.ix_(~pinned, ~pinned)] = np.linalg.inv(curvature[np.ix_(~pinned, ~pinned)])
+        inverse = np.zeros(self._curvature.shape)
+        inverse[np.ix_(~pinned, ~pinned)] = np.linalg.inv(self._curvature[np.ix_(~pinned, ~pinned)])
         return inverse
 
     @cached_property
@@ -169,7 +172,7 @@ class Fit:
         change = np.nan_to_num(trial.residuals - self.residuals)
         change -= self.jacobian @ (self.inverse_within_bounds @ (self.jacobian.T @ change))
         pull = -float(change @ self.residuals)
-        return pull**2 / (change @ change + 1e-12) * (either_sign or pull > 0)
+        return pull**2 / float(change @ change + 1e-12) * (either_sign or pull > 0)
 
     def optimised(self, iterations: int = 20) -> "Fit":
         """Return the best fit that can be reached from here."""

@@ -37,8 +37,8 @@ def _usable_traces(tables: Tables, result: Result) -> dict[Kind, list[Trace]]:
         sweeps, flagged = traces(table, kind)
         if flagged:
             result.warnings.append(
-                f"The meter flagged {flagged} {LABELS[kind]} readings as unbalanced or in compliance, "
-                "and they were left out. Check the contact, the leakage and the current range."
+                f"The meter flagged {flagged} {LABELS[kind]} readings as unbalanced or in "
+                "compliance, and they were left out. Check the contact, the leakage and the range."
             )
         for trace in sweeps:
             try:
@@ -59,17 +59,21 @@ def _usable_traces(tables: Tables, result: Result) -> dict[Kind, list[Trace]]:
     return found
 
 
-def _polarity(sweep: Sweep, device: Device, settings: CvAnalysisSettings, result: Result) -> int:
-    seen = apparent_polarity(sweep)
+def _polarity(
+    found: list[Trace], device: Device, settings: CvAnalysisSettings, result: Result
+) -> int:
+    # Series resistance can pull accumulation down at the highest frequencies, so all have a vote.
+    votes = [apparent_polarity(trace.sweep) for trace in found if trace.repeat == 0]
+    seen, is_hf = round(sum(votes) / len(votes)), found[0].kind == "hf"
     if not (device.body or device.channel):
-        if not seen or sweep.kind == "qs":
+        if not (seen and is_hf):
             device.require("body")
         result.notes.append(
             f"The device names no body; the curve shows {'p' if seen > 0 else 'n'}."
         )
         return seen
     # A curve that rises in inversion may be lower in accumulation, if it stops short there.
-    if seen == -device.polarity and sweep.kind == "hf" and settings.inversion != "follows":
+    if seen == -device.polarity and is_hf and settings.inversion != "follows":
         raise mirrored_error(device.polarity)
     return device.polarity
 
@@ -90,8 +94,8 @@ def _hysteresis(chosen: Trace, siblings: list[Trace], polarity: int, result: Res
         result.values["hysteresis"] = Value(shift, sigma, "V", meaning, sigma)
         if abs(shift) > max(_NOTABLE_HYSTERESIS_V, 3 * sigma):
             result.warnings.append(
-                f"The two sweep directions lie {abs(shift) * 1e3:.0f} mV apart, so slow traps or mobile "
-                "ions move v_fb and stretch the curve. Sweep over a narrower range to lessen it."
+                f"The two sweep directions lie {abs(shift) * 1e3:.0f} mV apart, so slow traps or "
+                "mobile ions move v_fb and stretch the curve. A narrower sweep lessens that."
             )
 
 
@@ -105,9 +109,10 @@ class Measurement:
         self.spectrum: preparation.Spectrum | None = None
         self.parasitics = Parasitics()
         found = _usable_traces(tables, result)
-        first = preparation.at_best_frequency(next(iter(found.values())), settings)
+        leading = found.get("hf") or found["qs"]
+        first = preparation.at_best_frequency(leading, settings)
         require_mos_shape(first[0].sweep, self._area_cm2)
-        self.polarity = _polarity(first[0].sweep, device, settings, result)
+        self.polarity = _polarity(leading, device, settings, result)
         main = preparation.choose(first, self.polarity, settings.fit_sweep, None)
         _hysteresis(main, first, self.polarity, result)
         if main.kind == "hf":
@@ -134,8 +139,8 @@ class Measurement:
             preparation.warn_of_loss(main, checked, self._result)
         elif self._settings.fix_r_series or self._settings.circuit not in ("auto", "2"):
             raise AnalysisError(
-                "Correcting for the circuit needs the columns frequency, c_p and g_p. Name them with "
-                "--column, or leave circuit and fix_r_series unset."
+                "Correcting for the circuit needs the columns frequency, c_p and g_p. Name them "
+                "with --column, or leave circuit and fix_r_series unset."
             )
 
     def _corrected(self, trace: Trace, from_session: bool) -> Sweep:

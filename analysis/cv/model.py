@@ -8,9 +8,10 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.cv import traps
 from analysis.cv.sweep import Kind, Sweep
@@ -68,6 +69,8 @@ class _Grid(NamedTuple):
     level_v: Floats
     """The surface's Fermi level above mid-gap, from accumulation to inversion."""
     energy_ev: Floats
+    empty: Floats
+    """The share of traps without an electron, as [level, energy]."""
     charge: Floats
     """Donors' charge in C/cm² at each level, for unit density at each energy."""
     capacitance: Floats
@@ -89,7 +92,26 @@ def _grid(capacitor: Capacitor, deep: bool) -> _Grid:
         (energy - capacitor.probed_energy_ev(levels)[:, None]) / thermal_v / 2
     )
     charge = empty * (ELEMENTARY_CHARGE_C * traps.DENSITY_UNIT * gap / count)
-    return _Grid(levels, energy, charge, charge * (1 - empty) / thermal_v, traps.splines(energy))
+    return _Grid(
+        levels, energy, empty, charge, charge * (1 - empty) / thermal_v, traps.splines(energy)
+    )
+
+
+@lru_cache(maxsize=8)
+def _lagging(capacitor: Capacitor, deep: bool, onset_v: float | None) -> NDArray[Any]:
+    """The traps' complex capacitance at HF, as they exchange majority carriers.
+
+    At the level `onset_v`, the rate of capture equals the signal's ω. With none, no trap answers.
+    """
+    grid = _grid(capacitor, deep)
+    if onset_v is None:
+        return np.zeros(grid.capacitance.shape)
+    past = (capacitor.polarity * grid.level_v - onset_v) / capacitor.thermal_v
+    kernel = grid.capacitance * (past < 0)[:, None] + 0j
+    near = np.abs(past) < 14
+    holding = grid.empty[near] if capacitor.polarity > 0 else 1 - grid.empty[near]
+    kernel[near] = grid.capacitance[near] / (1 + 1j * np.exp(past[near])[:, None] * holding)
+    return kernel
 
 
 class Silicon(NamedTuple):
@@ -171,7 +193,7 @@ class Model:
     def flat_band_less_w_eff_v(self, values: Values) -> float:
         """Return V_fb - W_eff = φ_fb - Q_ss/C_ox. Eq. 4 makes uniform traps neutral there."""
         trapped = self._at_flat_band(values) @ self.spectrum(values)[1] * (self.family != "uniform")
-        return self.silicon(values).flat_band_level_v - trapped / oxide_f_cm2(values)
+        return self.silicon(values).flat_band_level_v - float(trapped) / oxide_f_cm2(values)
 
     def _gate(self, values: Values, charge: Floats) -> tuple[Floats | float, Floats | float]:
         """The voltage across a polysilicon gate, and its inverse capacitance."""
@@ -186,15 +208,14 @@ class Model:
                 return depleting * thermal_v * bending, slope * thermal_v / unit
         return 0.0, 0.0
 
-    def _answering(self, values: Values, level_v: Floats) -> Floats | float:
-        """The complex share of a continuum of traps that answers the HF signal (Lehovec)."""
-        if self.traps_follow or "onset" not in values:
-            return float(self.traps_follow)
-        past = (self.capacitor.polarity * level_v - values["onset"]) / self.capacitor.thermal_v
-        late = np.exp(np.clip(past, -30, 30))
-        return (np.arctan(late) - 0.5j * np.log1p(late**2)) / late
+    def _trap_kernel(self, values: Values, kind: Kind) -> NDArray[Any]:
+        """The capacitance that unit density at each energy adds to this curve."""
+        deep = kind in self.deep
+        if kind == "qs" or self.traps_follow:
+            return _grid(self.capacitor, deep).capacitance
+        return _lagging(self.capacitor, deep, values.get("onset"))
 
-    def branch(self, values: Values, kind: Kind, more_c_it: float = 0.0) -> Branch:
+    def branch(self, values: Values, kind: Kind, more_c_it: complex = 0.0) -> Branch:
         grid, silicon = (
             _grid(self.capacitor, kind in self.deep),
             self.silicon(values, kind in self.deep),
@@ -209,9 +230,7 @@ class Model:
         )
         v_g = v_fb + grid.level_v - silicon.flat_band_level_v + charge / c_ox + gate_v
         insulator = np.full(len(v_g), 1 / c_ox) + gate
-        c_it = grid.capacitance @ density + more_c_it
-        if kind == "hf":
-            c_it = c_it * self._answering(values, grid.level_v)
+        c_it = self._trap_kernel(values, kind) @ density + more_c_it
         total = (1 / (insulator + 1 / (silicon.c_lf + c_it))).real
         if kind == "hf":
             frozen = (1 / (insulator + 1 / (silicon.c_hf + c_it))).real
@@ -270,9 +289,13 @@ class Model:
     def _knot_columns(self, values: Values, kind: Kind, branch: Branch, slope: Floats) -> Floats:
         """Traps stretch the voltage axis and add capacitance, both in proportion to each knot."""
         grid, nudge = _grid(self.capacitor, kind in self.deep), 1e-12
-        per_c_it = (self.branch(values, kind, nudge).c_f - branch.c_f) / nudge
+        kernel, added = self._trap_kernel(values, kind), np.zeros(())
+        for part, direction in ((kernel.real, 1), (kernel.imag, 1j)):
+            if part.any():
+                per_c_it = (self.branch(values, kind, nudge * direction).c_f - branch.c_f) / nudge
+                added = added + part @ grid.splines * per_c_it[:, None]
         flat = self._at_flat_band(values)
         stretch = (flat - grid.charge) @ grid.splines * branch.insulator[:, None]
         if "v_fb" not in values:
             stretch -= flat @ grid.splines / oxide_f_cm2(values)
-        return grid.capacitance @ grid.splines * per_c_it[:, None] - slope[:, None] * stretch
+        return added - slope[:, None] * stretch

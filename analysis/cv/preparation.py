@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.cv.circuit import (
     Admittances,
@@ -88,10 +89,10 @@ class Spectrum:
             np.array([one.frequency_hz for one in alike]), v_g, np.array(rows), np.array(sigmas)
         )
 
-    def accumulation(self, sweep: Sweep, polarity: int) -> Floats:
+    def accumulation(self, sweep: Sweep, polarity: int) -> NDArray[np.intp]:
         """Return the indices of the biases before the curve starts to fall."""
         volts, farads = sweep.from_accumulation(polarity)
-        steepest = int(np.argmin(np.diff(farads[: max(np.argmin(farads), 1) + 1])))
+        steepest = int(np.argmin(np.diff(farads[: max(int(np.argmin(farads)), 1) + 1])))
         high = np.flatnonzero(
             farads[: steepest + 1] > farads[: steepest + 1].max() - 0.08 * np.ptp(farads)
         )
@@ -154,8 +155,8 @@ def warn_of_loss(trace: Trace, cause_known: bool, result: Result) -> None:
         lossy = trace.v_g[trace.dissipation > limit]
         result.warnings.append(
             f"The dissipation factor at {trace.frequency_hz:g} Hz is above {limit:g} between "
-            f"{lossy.min():g} and {lossy.max():g} V, and reaches {trace.dissipation.max():.3g}. The "
-            f"capacitance is unreliable there, and was left out above {_HOPELESS_LOSS:g}. Measure "
+            f"{lossy.min():g} and {lossy.max():g} V, and reaches {trace.dissipation.max():.3g}. "
+            f"Readings are unreliable there, and are left out above {_HOPELESS_LOSS:g}. Measure "
             "a smaller area at two frequencies or more: higher for leakage, lower for resistance."
         )
 

@@ -75,8 +75,9 @@ def _before_inversion(search: Search, fit: Fit) -> tuple[Search, str] | None:
     if not cut:
         return None
     return replace(search, sweeps=tuple(sweeps)), (
-        "The inversion layer is out of equilibrium, as in partial deep depletion, so the fit leaves "
-        f"out {' and '.join(cut)}. Sweep more slowly from inversion, after a hold or a flash of light."
+        "The inversion layer is out of equilibrium, as in partial deep depletion, so the fit "
+        f"leaves out {' and '.join(cut)}. Sweep more slowly from inversion, after a hold or a "
+        "flash of light."
     )
 
 

@@ -121,7 +121,9 @@ class Search:
 
     def _imposed(self) -> tuple[dict[str, float], dict[str, float]]:
         """The parameters that the settings hold, and those that they only switch on."""
-        settings, held, fitted = self.settings, {}, {}
+        settings = self.settings
+        held: dict[str, float] = {}
+        fitted: dict[str, float] = {}
         if settings.fix_t_ox:
             held["log_t_ox"] = math.log(settings.fix_t_ox * NM_PER_CM)
         if settings.fix_doping:
@@ -199,12 +201,18 @@ class Search:
             worthy = sorted((one for one in trials if trials[one] > bar), key=trials.__getitem__)
             if not worthy:
                 return fit
-            trial = worthy[-1].settled()
+            # Grading can mimic almost anything, so it waits for any effect that comes close.
+            plainer = [
+                one for one in worthy if one.values.keys() & GRADING == fit.values.keys() & GRADING
+            ]
+            close = plainer and trials[plainer[-1]] > trials[worthy[-1]] / 2
+            trial = (plainer if close else worthy)[-1].settled()
             if to_beat and trial.misfit > max(
                 fit.misfit**0.6 * to_beat.misfit**0.4, 2 * to_beat.misfit
             ):
                 return fit
-            if trial.advantage(fit) > _DECISIVE:
+            idle_gate = set(trial.on_bounds()) & set(_POLY.values()) - fit.values.keys()
+            if trial.advantage(fit) > _DECISIVE and not idle_gate:
                 fit = trial
             else:
                 failed |= trial.values.keys() - fit.values.keys()
@@ -292,7 +300,8 @@ class Search:
             return outcome
         # The plateau of inversion fixes the doping. Without it, only a very plain answer counts.
         anchored = reaches_inversion(best) or (best.misfit < _NOISE and best.model.family != "free")
-        if settings.held_trap_parameters() or (anchored and GRADING[0] not in best.values):
+        settled = anchored and (best.misfit < _NOISE or GRADING[0] not in best.values)
+        if settled or settings.held_trap_parameters():
             return outcome
         starts = [
             replace(

@@ -115,7 +115,7 @@ def summarise(outcome: Outcome, device: Device, meter_accuracy: float, result: R
     fit, values = outcome.best, {}
     found = estimate(outcome, device, meter_accuracy, fit)
     for name, (unit, meaning) in _MEANINGS.items():
-        if name in found.scalars:
+        if name in found.scalars and not (name == "n_0" and outcome.traps_undecided):
             value, sigma, statistical = found.scalars[name]
             if name == "doping" and GRADING[0] in fit.values:
                 meaning = "Uniform doping with the same depletion depth at threshold"
@@ -132,9 +132,13 @@ def summarise(outcome: Outcome, device: Device, meter_accuracy: float, result: R
     result.values = values | result.values
     tables = {"profile": _spectrum(found), "curves": _curves(fit), "models": _models(outcome)}
     if outcome.free_form is not fit and not outcome.traps_undecided:
-        tables["free_form"] = _spectrum(
+        free = tables["free_form"] = _spectrum(
             estimate(outcome, device, meter_accuracy, outcome.free_form)
         )
+        if row_count(free):
+            # A family is sure of its tails only because it assumes them.
+            unassuming = np.interp(found.energy_ev, free["energy"], free["d_it_sigma"])
+            tables["profile"]["d_it_sigma"] = np.maximum(found.d_it[1], unassuming)
     if fit.sweeps[0].kind == "hf":
         v_fb = found.scalars.get("v_zero_field", found.scalars["v_fb"])[0]
         tables["doping_profile"] = crosschecks.doping_profile(fit)

@@ -1,4 +1,4 @@
-"""Rebuild the charge database that `quantum.py` reads: `python -m analysis.physics.charge_database`."""
+"""Rebuild the database that `quantum.py` reads: `python -m analysis.physics.charge_database`."""
 
 import math
 from dataclasses import astuple

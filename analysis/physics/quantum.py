@@ -116,7 +116,7 @@ class QuantumBody:
 
     @cached_property
     def _minority_nodes(self) -> Floats:
-        """An inversion layer feels the field behind it, so take the doping that gives that field."""
+        """An inversion layer feels the field behind it, so take the doping that gives it."""
         nodes = self._look_up("minority", self.doping_cm3)
         threshold = max(self._gap_kt + self._fermi_kt + nodes[0, 7], 4.0)
         charge = float(self._boltzmann.charge_c_cm2(threshold * self._thermal_v))

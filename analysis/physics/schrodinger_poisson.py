@@ -1,4 +1,4 @@
-"""Self-consistent Schrödinger-Poisson solution under a gate: eqs. 1 to 3 of Ryazantsev and Grudtsov.
+"""Self-consistent Schrödinger-Poisson solution: eqs. 1 to 3 of Ryazantsev and Grudtsov.
 
 The oxide is a hard wall, dopants are ionised, and both carriers obey Fermi-Dirac statistics.
 Each ladder is solved in a box of sine waves with all its states, bound or not. A carrier feels

@@ -144,7 +144,7 @@ def _loss(result: Result) -> Figure | None:
         _GATE if against_bias else Axis("Frequency", "Hz", log=True),
         Axis("G_p / ω", "nF/cm^2"),
         _family(table, by, x, "g_over_omega", 1e9),
-        "Loss in depletion, with series resistance and oxide taken out. Traps make a peak of 0.4 q D_it.",
+        "Loss in depletion, without series resistance and oxide. Traps make a peak of 0.4 q D_it.",
     )
 
 
