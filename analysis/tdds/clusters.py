@@ -148,10 +148,11 @@ def split(cluster: Cluster, e: Emissions) -> tuple[Cluster, Cluster]:
         side = _is_late(cluster, e)
     else:
         off_v = e.height_v - cluster.by_cell(e, e.height_v)[e.cell]
-        side = 1.0 * (off_v > 0)
+        side = (off_v > 0).astype(float)
         for _ in range(10):
             low, high = (Cluster(cluster.share, cluster.weight * half) for half in (1 - side, side))
-            side = 1.0 * (2 * off_v > (low.by_cell(e, off_v) + high.by_cell(e, off_v))[e.cell])
+            between_v = (low.by_cell(e, off_v) + high.by_cell(e, off_v)) / 2
+            side = (off_v > between_v[e.cell]).astype(float)
     first, second = (Cluster(cluster.share * x, cluster.weight * x) for x in (1.0 - side, side))
     return first, second
 

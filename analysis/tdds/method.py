@@ -170,7 +170,7 @@ def analyze_tdds(
     transfer: Table | None = None,
     library: Table | None = None,
 ) -> Result:
-    """Return the traps in recovery traces, after Grasser et al., Phys. Rev. B 82, 245318 (2010).
+    """Return the traps in recovery traces, with their steps, times and positions.
 
     `table` holds t (s since the stress ended) and delta_v_th (V), or i_d (A) with the I_d-V_g
     curves in `transfer`; also cycle and v_d. A column t_stress (s) with several values gives
