@@ -26,8 +26,8 @@ def write_summary(path: Path, rows: Sequence[Row], units: Mapping[str, str] | No
     table: Table = {}
     for name in names:
         column = [(cells | dict(row[2])).get(name) for cells, row in zip(flat, rows, strict=True)]
-        is_text = any(isinstance(cell, str) for cell in column)
-        table[name] = np.array([c or "" for c in column]) if is_text else np.array(column, float)
+        blank = "" if any(isinstance(cell, str) for cell in column) else np.nan
+        table[name] = np.array([blank if cell is None else cell for cell in column])
 
     def write(draft: Path) -> list[Path]:
         write_csv(draft, table, all_units)

@@ -76,7 +76,7 @@ class WaferJobs:
         setup, plan = self.jobs[entry.job].setup, self.plan
         labels = {"lot": plan.lot, "wafer": plan.wafer, "name": entry.device}
         labels = {key: text for key, text in labels.items() if text}
-        device = setup.device.model_copy(update=labels | {"die": f"{entry.x},{entry.y}"})
+        device = setup.device.model_copy(update=labels | {"die": f"({entry.x}, {entry.y})"})
         if entry.temperature_k is None:
             return replace(setup, device=device)
         # The wafer has waited already, so a session only confirms the temperature and stores it.
