@@ -77,17 +77,23 @@ def _paths(folder: Folder, asked: Files) -> list[Path]:
 
 
 def _fitting_methods(path: Path) -> list[str]:
-    """Return the methods that find their columns in a file, those that use the most first."""
+    """Return the methods that find their columns in a file, the likeliest first.
+
+    That is one whose own column names the file uses, and otherwise the one that needs the least:
+    an I_d(V_g) curve with a body bias could pass for a k-sweep.
+    """
     from acquisition.importers.reading import read_file
     from acquisition.importers.recognition import recognise
 
-    used, file = {}, read_file(path)
+    ranks, file = {}, read_file(path)
+    names = {name for record in file.records for name in record.columns}
     for method in registry.method_names():
-        with contextlib.suppress(InputError, ImportError):
+        with contextlib.suppress(InputError):
             analysis = analysing.analysis_of(method)
-            table = recognise([file], analysis, {})[0]
-            used[method] = max(len(need) for need in analysis.needs if set(need) <= set(table))
-    return sorted(used, key=lambda method: -used[method])
+            recognise([file], analysis, {})
+            own = max((len(need) for need in analysis.needs if set(need) <= names), default=0)
+            ranks[method] = (-own, min(map(len, analysis.needs)))
+    return sorted(ranks, key=ranks.__getitem__)
 
 
 def preview(folder: Folder, asked: Files) -> dict[str, Any]:
