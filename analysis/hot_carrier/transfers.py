@@ -98,7 +98,7 @@ def describe_shifts(shifts: Table, lifetime_loss: float, result: Result) -> None
     try:
         law = power_law(times_s[nearest], loss[nearest], shifts["i_d_loss_sigma"][nearest])
     except AnalysisError as error:
-        result.withheld["lifetime"] = f"The drain current has hardly fallen. {error}"
+        result.withheld["lifetime"] = str(error)
         return
     if law.exponent <= 0 or law.at(_FURTHEST_EXTRAPOLATION * times_s[-1]) < target:
         result.withheld["lifetime"] = (

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from analysis.errors import AnalysisError
 from analysis.physics.constants import ELEMENTARY_CHARGE_C
+from analysis.pumping.readings import baseline_a, leakage_a, noise_of, spikes
 from analysis.tables import Floats, Table, groups, row_count, select, stack
 
 TERMINALS = ("drain", "source", "sub")
@@ -66,8 +67,8 @@ class Curve:
             slope[self.varies_high == high] = np.abs(np.gradient(rising, level_v))
         return slope
 
-    def thinned(self, every: int) -> "Curve":
-        arrays: dict[str, Any] = {k: v[::every] for k, v in vars(self).items() if np.ndim(v)}
+    def rows(self, chosen: NDArray[np.bool_] | slice) -> "Curve":
+        arrays: dict[str, Any] = {k: v[chosen] for k, v in vars(self).items() if np.ndim(v)}
         return replace(self, **arrays)
 
     def plus(self, other: "Curve", own: float, others: float) -> "Curve":
@@ -96,17 +97,6 @@ class Measurement:
     """By terminal: drain, source, sub."""
     frequency_hz: float
     warnings: tuple[str, ...] = ()
-
-
-def noise_of(values: Floats) -> Floats:
-    """Return each reading's noise: a floor and a share of the reading, from third differences."""
-    rough = np.abs(np.diff(values, 3)) / np.sqrt(20)
-    size = np.abs(values[1:-2])
-    small, large = size <= np.quantile(size, 0.3), size >= np.quantile(size, 0.7)
-    floor, top = (1.4826 * np.median(rough[rows]) for rows in (small, large))
-    scale = max(float(np.median(size[large])), 1e-300)
-    share = np.sqrt(max(top**2 - floor**2, 0)) / scale
-    return np.hypot(max(floor, 1e-4 * scale), share * values)
 
 
 def _sweeps(table: Table, polarity: int) -> dict[bool, Table]:
@@ -145,31 +135,17 @@ def _averaged(part: Table, column: str, high: bool) -> tuple[Floats, Floats, Flo
     return high_v / counts, low_v / counts, amps / counts
 
 
-def _leakage_a(level_v: Floats, amps: Floats, slow: tuple[Floats, Floats], ratio: float) -> Floats:
-    """Extrapolate readings at a low frequency to 0 Hz, and smooth them along the sweep."""
-    slow_v, slow_a = slow
-    fast_a = np.interp(slow_v, level_v, amps)
-    leak_a = (slow_a - ratio * fast_a) / (1 - ratio)
-    # Slower pulses reach further, so the extrapolation is poor where the curve is steep.
-    reach_a = np.interp(slow_v + 0.3, level_v, amps) - np.interp(slow_v - 0.1, level_v, amps)
-    sigma_a = np.hypot(np.interp(slow_v, level_v, noise_of(amps)), 2 * ratio * reach_a)
-    for degree in range(min(5, len(slow_v) - 2)):
-        smooth = np.polynomial.Polynomial.fit(slow_v, leak_a, degree, w=1 / sigma_a)
-        if np.mean(((smooth(slow_v) - leak_a) / sigma_a) ** 2) < 1.5:
-            return smooth(level_v)
-    return np.interp(level_v, slow_v, leak_a)
+def _calm(sweep: tuple[Floats, ...], column: str, warnings: list[str]) -> tuple[Floats, ...]:
+    """Return levels and currents without the spikes."""
+    if len(sweep[-1]) < _FEWEST_POINTS or not (wild := spikes(sweep[-1])).any():
+        return sweep
+    warnings.append(f"Spikes in {column} are left out. Check the shielding and the needles.")
+    return tuple(values[~wild] for values in sweep)
 
 
-def _baseline_a(amps: Floats) -> float:
-    """Return the current before pumping starts, if the sweep begins flat and off zero."""
-    count = max(len(amps) // 20, 3)
-    first, second = amps[:count].mean(), amps[count : 2 * count].mean()
-    error = noise_of(amps)[0] / np.sqrt(count)
-    flat = abs(second - first) < max(4 * error, 0.1 * abs(first))
-    return float(first) if flat and abs(first) > 4 * error else 0.0
-
-
-def _pumped_a(part: Table, column: str, high: bool, hertz: float) -> tuple[Floats, ...]:
+def _pumped_a(
+    part: Table, column: str, high: bool, hertz: float, warnings: list[str]
+) -> tuple[Floats, ...]:
     """Return levels, the current less leakage, and the leakage."""
     fast = np.isclose(part["frequency"], hertz, rtol=0.01)
     high_v, low_v, amps = _averaged(select(part, fast), column, high)
@@ -178,13 +154,14 @@ def _pumped_a(part: Table, column: str, high: bool, hertz: float) -> tuple[Float
             f"A sweep has only {len(amps)} usable readings of {column} at {hertz:g} Hz. Use "
             "smaller steps, and a compliance and range above the pumped current."
         )
+    high_v, low_v, amps = _calm((high_v, low_v, amps), column, warnings)
     slow = select(part, part["frequency"] < hertz / 2)
-    slow_high_v, slow_low_v, slow_a = _averaged(slow, column, high)
+    slow_high_v, slow_low_v, slow_a = _calm(_averaged(slow, column, high), column, warnings)
     if len(slow_a):
         level_v, slow_v = (high_v, slow_high_v) if high else (-low_v, -slow_low_v)
-        leak_a = _leakage_a(level_v, amps, (slow_v, slow_a), slow["frequency"].mean() / hertz)
+        leak_a = leakage_a(level_v, amps, (slow_v, slow_a), slow["frequency"].mean() / hertz)
     else:
-        leak_a = np.full(len(amps), _baseline_a(amps))
+        leak_a = np.full(len(amps), baseline_a(amps))
     return high_v, low_v, amps - leak_a, leak_a
 
 
@@ -235,7 +212,7 @@ def _levelled(curve: Curve, name: str, warnings: list[str]) -> Curve:
 def _curve(
     sweeps: dict[bool, Table], column: str, hertz: float, width_cm: float, warnings: list[str]
 ) -> Curve:
-    parts = [_pumped_a(part, column, high, hertz) for high, part in sweeps.items()]
+    parts = [_pumped_a(part, column, high, hertz, warnings) for high, part in sweeps.items()]
     high_v, low_v, amps, leak_a = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     top_a, worst_a = np.median(parts[0][2][-5:]), np.abs(leak_a).max()
     if worst_a > abs(top_a):
@@ -252,7 +229,11 @@ def _curve(
         amps * np.sign(top_a) * scale,
         np.concatenate([noise_of(part[2]) for part in parts]) * scale,
     )
-    return _levelled(curve, column, warnings)
+    curve = _levelled(curve, column, warnings)
+    # A low-level sweep that never gets far into pumping says nothing of the flat band.
+    if curve.has_low_sweep and curve.sweep(high=False)[1][-1] < 0.2 * curve.plateau_per_cm:
+        return curve.rows(curve.varies_high)
+    return curve
 
 
 def _check_sum(curves: dict[str, Curve], warnings: list[str]) -> None:

@@ -25,7 +25,7 @@ from analysis.physics.cross_section import (
     graded,
 )
 from analysis.physics.device import Device
-from analysis.physics.silicon import fermi_potential_v
+from analysis.physics.silicon import fermi_potential_v, intrinsic_density_cm3
 from analysis.pumping.curves import Curve
 from analysis.pumping.forward import Onset, interpolation, most_probable, swing
 from analysis.tables import Floats
@@ -171,10 +171,30 @@ def _first_guess(half: HalfDevice, fresh: Curve) -> tuple[Floats, Floats]:
     return start, spread
 
 
+def _check_range(device: Device) -> None:
+    ranges = {
+        "temperature": (200.0, 500.0, "K"),
+        "doping": (
+            max(1e14, 1e3 * intrinsic_density_cm3(device.number("temperature"))),
+            1e19,
+            "cm^-3",
+        ),
+        "length": (4 * device.number("t_ox"), 0.1, "cm"),
+    }
+    for key, (low, high, unit) in ranges.items():
+        if not low <= device.number(key) <= high:
+            raise AnalysisError(
+                f"The device's {key} is {device.number(key):.3g} {unit}, and the model of lateral "
+                f"profiles holds from {low:.3g} to {high:.3g} {unit}. Check the device file, or "
+                "use the method pumping-sweeps for the mean density."
+            )
+
+
 def fit_junction(fresh: Curve, device: Device, critical_cm3: float) -> Junction:
     """Fit the doping to the fresh curve of one half, whose traps are taken to be uniform."""
+    _check_range(device)
     half = HalfDevice(device, critical_cm3, fresh)
-    curve = fresh.thinned(max(len(fresh.high_v) // 250, 1))
+    curve = fresh.rows(slice(None, None, max(len(fresh.high_v) // 250, 1)))
     # The shape of a real junction is only roughly known, which limits how closely to follow it.
     model_error = np.hypot(0.002 * fresh.plateau_per_cm, 0.004 * curve.slope())
     sigma = np.hypot(curve.sigma_per_cm, model_error)

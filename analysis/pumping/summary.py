@@ -23,6 +23,7 @@ UNITS = (
     | dict.fromkeys(("n_it", "n_ot"), "cm^-2")
 )
 _SIGNIFICANT = 4.0
+_HOPELESS_MISFIT = 8.0
 _TOO_HEAVY = (
     "The damage is so heavy that it reorders the local thresholds, and unlike profiles fit as "
     "well. Only the mean N_it is firm. For a profile, use an earlier stress time."
@@ -117,6 +118,8 @@ def _peak(channel: Channel, damage: Damage, table: Table, name: str, result: Res
     noise = float(np.linalg.norm(doubt[at]))
     if channel.too_heavy(damage):
         reason = _TOO_HEAVY
+    elif max(fit.misfit for fit in damage.fits.values()) > _HOPELESS_MISFIT:
+        reason = "The fit does not follow the stressed curves."
     elif not size[at] > max(_SIGNIFICANT * noise, 2 * sigma[at]):
         reason = f"No added {label} stands clear of its uncertainty, {sigma.max():.1g} cm^-2."
     elif not channel.resolved[max(at - 2, 0) : at + 3].all():
@@ -174,8 +177,9 @@ def describe_damage(channel: Channel, stressed: Measurement, damage: Damage) -> 
     else:
         result.withheld["n_ot_mean"] = "Oxide charge needs both sweeps, fresh and stressed."
         result.warnings.append(
-            "Only one level was swept, so oxide charge is taken to be zero: any that there is "
-            "moves the N_it profile. The published extractions are left out. Measure both sweeps."
+            "Only one level was swept through pumping, so oxide charge is taken to be zero: any "
+            "that there is moves the N_it profile. The published extractions are left out. "
+            "Measure both sweeps."
         )
     result.values["trap_charge"] = Value(
         *damage.trap_charge, "", "elementary charges on a pumped trap, at threshold or flat band"

@@ -45,7 +45,7 @@ def test_both_analysers_measure_the_same_fresh_density(measure):
 
 @pytest.mark.parametrize("recipe", ["pumping-base", "pumping-frequency", "pumping-edges"])
 def test_the_standard_sweeps_find_the_truth_within_their_error_bars(measure, recipe):
-    session = measure(recipe, station=station("33500b"))
+    session = measure(recipe, {"v_gl_step": "0.15 V"}, station=station("33500b"))
     d_it = session.values["d_it_mean"]
     assert abs(d_it.value - 2.5e10) < 1.5 * d_it.sigma < 0.3 * d_it.value
     if recipe != "pumping-base":

@@ -198,6 +198,19 @@ def test_a_geometric_component_is_named(fresh):
     assert geometric_warning(edges, DEVICE.model_copy(update={"length": 2e-3}))
 
 
+def test_a_spike_is_left_out_and_rounded_readings_are_not_taken_as_exact(fresh):
+    spiked = read(fresh | {"i_cp_drain": np.where(fresh["v_gh"] == -1, 1e-9, fresh["i_cp_drain"])})
+    assert "Spikes in i_cp_drain" in spiked.warnings[0]
+    assert spiked.curves["drain"].pumped_per_cm.max() < 1.02 * spiked.curves["drain"].plateau_per_cm
+    rounded = read(fresh | {name: fresh[name].round(13) for name in CURRENTS})
+    assert rounded.curves["drain"].noise > 3 * read(fresh).curves["drain"].noise
+
+
+def test_a_device_outside_the_model_is_refused(fresh):
+    with pytest.raises(AnalysisError, match="temperature is 77 K"):
+        lateral_profiles(fresh, None, DEVICE.model_copy(update={"temperature": 77.0}))
+
+
 def test_noise_alone_is_refused(fresh):
     noise = {name: np.random.default_rng(0).normal(0, 1e-14, len(fresh[name])) for name in CURRENTS}
     with pytest.raises(AnalysisError, match="lost in noise"):
