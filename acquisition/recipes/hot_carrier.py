@@ -78,7 +78,7 @@ class HotCarrierSettings(pumping.PumpingSettings):
     """Total stress before the last."""
     steps_per_decade: int = Field(1, ge=1, le=20)
     """Measurements in each decade of stress time."""
-    watch_every: Seconds = Field(100.0, ge=1)
+    watch_every: Seconds = Field(300.0, ge=1)
     """Under stress, read the currents and look for a fault so often."""
     stop_i_d_loss: float = Field(0.3, gt=0, le=1)
     """End the run once this share of the linear drain current is lost; 1 for never."""

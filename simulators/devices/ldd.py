@@ -121,13 +121,14 @@ class LddTransistor(SimulatedDevice):
             sum((term.n_ot * term.share(*where) for term in truth.charges), 0 * x_cm),
         )
 
-    def _solved(self, tolerance: float = 0.002) -> _Solution:
-        """Solve again once the temperature has moved, or the age by more than `tolerance`."""
+    def _solved(self, follow_age: bool = True) -> _Solution:
+        """Solve again once the temperature or the age has moved."""
         old = self._solution
-        stale = old is None or abs(old.temperature_k - self.temperature_k) > 0.05
-        if old is None or stale or self.stress_s > old.stress_s * (1 + tolerance) + 1e-6:
-            self._solution = old = self._solve()
-        return old
+        aged = old is not None and follow_age and self.stress_s > 1.002 * old.stress_s + 1e-6
+        if old is not None and not aged and abs(old.temperature_k - self.temperature_k) <= 0.05:
+            return old
+        self._solution = self._solve()
+        return self._solution
 
     def _solve(self) -> _Solution:
         mesh = CrossSection(
@@ -214,8 +215,8 @@ class LddTransistor(SimulatedDevice):
         truth = self.truth
         gate, drain, source, body = (self._sign * volts[name] for name in self.terminals)
         v_ds, lower = np.abs(drain - source), np.minimum(drain, source)
-        # A reading in the middle of a stress need not follow every second of it.
-        solution = self._solved(9.0 if v_ds.max() > 0.5 * truth.worst_v_d else 0.002)
+        # Readings under stress keep the solution from its start: a new one takes 0.1 s.
+        solution = self._solved(follow_age=v_ds.max() < 0.5 * truth.worst_v_d)
         channel_a = self._channel_a(solution, gate - lower, v_ds, lower - body)
         impact_a = 2 * channel_a * np.exp(-4 * truth.worst_v_d / np.maximum(v_ds, 0.1))
         amps = {"body": 0 * gate, "gate": 0 * gate}
