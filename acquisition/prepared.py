@@ -1,13 +1,15 @@
 """A session's raw tables, as analyses are given them."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from acquisition.history import History
+from acquisition.history import History, Rows
 from acquisition.storage.reading import SessionFile
-from analysis.tables import Table, row_count, select
+from analysis.tables import Table, select
 from instruments.roles.base import Status
 
 _FLAGS = "_status"
+Masks = dict[str, NDArray[np.bool_]]
 
 
 def _with_flags_applied(table: Table) -> Table:
@@ -21,22 +23,27 @@ def _with_flags_applied(table: Table) -> Table:
     return prepared
 
 
-def _without(tables: dict[str, Table], cut_short: list) -> dict[str, Table]:
-    kept = {}
-    for name, table in tables.items():
-        counts = np.ones(row_count(table), bool)
-        for before, after in cut_short:
-            counts[before[name] : after[name] if after else None] = False
-        if counts.any():
-            kept[name] = table if counts.all() else select(table, counts)
-    return kept
+def _counting(session: SessionFile, cut_short: list[tuple[Rows, Rows | None]]) -> Masks:
+    masks = {name: np.ones(rows, bool) for name, rows in session.row_counts.items()}
+    for before, after in cut_short:
+        for name, mask in masks.items():
+            mask[before[name] : after[name] if after else None] = False
+    return masks
+
+
+def counting_rows(session: SessionFile) -> Masks:
+    """Rows of steps that were cut short do not count, unless there are no others."""
+    cut_short = History.of(session.events).cut_short
+    masks = _counting(session, cut_short)
+    return masks if any(map(np.any, masks.values())) else _counting(session, cut_short[:-1])
 
 
 def prepared_tables(session: SessionFile) -> dict[str, Table]:
-    """Leave out the rows of steps that were cut short, unless there is nothing else."""
     tables = {name: dict(table.columns) for name, table in session.raw.items()}
     if session.header["source"] != "run":
         return tables
-    cut_short = History.of(session.events).cut_short
-    kept = _without(tables, cut_short) or _without(tables, cut_short[:-1])
-    return {name: _with_flags_applied(table) for name, table in kept.items()}
+    return {
+        name: _with_flags_applied(tables[name] if mask.all() else select(tables[name], mask))
+        for name, mask in counting_rows(session).items()
+        if mask.any()
+    }

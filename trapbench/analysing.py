@@ -11,6 +11,7 @@ import numpy as np
 from acquisition.config.device import DeviceFile
 from acquisition.config.overrides import overlaid, sort_overrides
 from acquisition.config.validation import as_written, validated
+from acquisition.errors import InputError
 from acquisition.history import History
 from acquisition.prepared import prepared_tables
 from acquisition.storage import store
@@ -133,6 +134,8 @@ def attempt(session: SessionFile, request: Request) -> tuple[StoredAnalysis, Exc
         result = _result(session, request)
     except (AnalysisError, MissingKeysError) as refusal:
         failure = refusal
+    except InputError:  # A damaged session must be left as it is.
+        raise
     except Exception as bug:  # The raw data are safe, and the user should hear that.
         log.debug("The analysis failed.", exc_info=True)
         failure = AnalysisError(f"The analysis failed ({bug!r}). Please report this with the data.")

@@ -85,7 +85,7 @@ def _write_tables(session: Session, path: Path) -> list[Path]:
     metadata = {"data": marks(session), "method": session.method, **session.labels}
     metadata |= {key: header.get(key, "") for key in ("started_utc", "software")}
     metadata |= {f"warning {n}": text for n, text in enumerate(session.warnings, start=1)}
-    tables = {name: dict(columns) for name, (columns, _) in found.items()}
+    tables = {name: columns for name, (columns, _) in found.items()}
     units = {name: units for name, (_, units) in found.items()}
     given = {key: text for key, text in metadata.items() if text}
     return export_tables(path, tables, units, _summary(session), given, raw=list(session.raw))
@@ -93,8 +93,11 @@ def _write_tables(session: Session, path: Path) -> list[Path]:
 
 def _write_json(session: Session, path: Path) -> list[Path]:
     units = {name: table.units for name, table in session.stored.raw.items()}
-    whole = result_object(session) | {"raw": json_tables(session.raw), "raw_units": units}
-    path.write_text(json.dumps(whole | {"labels": session.labels}), encoding="utf-8")
+    found = session.with_units()
+    raw = json_tables({name: found[name][0] for name in units})
+    cut = json_tables({n: found[f"{n}_cut_short"][0] for n in units if f"{n}_cut_short" in found})
+    more = {"raw": raw, "raw_units": units, "raw_cut_short": cut, "labels": session.labels}
+    path.write_text(json.dumps(result_object(session) | more), encoding="utf-8")
     return [path]
 
 

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from acquisition.config.device import LABELS
 from acquisition.errors import InputError
+from acquisition.prepared import counting_rows
 from acquisition.spelling import nearest
 from acquisition.storage.layout import StoredAnalysis
 from acquisition.storage.reading import SessionFile
 from analysis.result import Result, Value
-from analysis.tables import Table
+from analysis.tables import Table, select
 
 if TYPE_CHECKING:
     from trapbench.figures.spec import Figure
@@ -94,26 +95,32 @@ class Session:
 
         return self.result.notes if self.result else caveats(self.stored)[1]
 
-    def with_units(self) -> dict[str, tuple[Mapping[str, Any], dict[str, str]]]:
-        """Return every table with its units, raw ones first. `result_` settles a name clash."""
-        found = {name: (table.columns, table.units) for name, table in self.stored.raw.items()}
+    def with_units(self) -> dict[str, tuple[Table, dict[str, str]]]:
+        """Return the raw rows that count, then the result's tables, then the rows that do not."""
+        found, skipped = {}, {}
+        for name, counts in counting_rows(self.stored).items():
+            columns, units = dict(self.raw[name]), self.stored.raw[name].units
+            found[name] = (select(columns, counts), units)
+            if not counts.all():
+                skipped[f"{name}_cut_short"] = (select(columns, ~counts), units)
         for name, table in self.tables.items():
             units = {column: (self.result or Result()).unit_of(column) for column in table}
             found[f"result_{name}" if name in found else name] = (table, units)
-        return found
+        return found | skipped
 
     def to_pandas(self, table: str | None = None) -> Any:
         """Return one table as a DataFrame, or all by name. Units are in each frame's `attrs`."""
         import pandas
 
         tables = self.with_units()
-        if table is None:
-            return {name: self.to_pandas(name) for name in tables}
-        if table not in tables:
+        if table is not None and table not in tables:
             raise InputError(f"This session has no table {table!r}. {nearest(table, tables)}")
-        frame = pandas.DataFrame(dict(tables[table][0]))
-        frame.attrs.update(units=tables[table][1], simulated=self.simulated)
-        return frame
+        frames = {
+            name: pandas.DataFrame(tables[name][0]) for name in ([table] if table else tables)
+        }
+        for name, frame in frames.items():
+            frame.attrs.update(units=tables[name][1], simulated=self.simulated)
+        return frames[table] if table else frames
 
     def figures(self) -> "list[Figure]":
         from trapbench.report.content import figures_of

@@ -58,6 +58,18 @@ class _Timeline:
             raise replies.unexpected(f"{self._index:g} samples", f"a series of {segment.count}")
 
 
+def _order_warnings(sampling: Sampling[int]) -> list[str]:
+    """At the end of a stress, the sources change in the order of their channels."""
+    rise_v = {n: abs(sampling.held[n].volts) - abs(v) for n, v in sampling.stress_v.items()}
+    return [
+        f"SMU {early} goes to its read bias while SMU {late} is still at its stress level, which "
+        "can inject hot carriers. Cable the stressed terminal to the lower slot."
+        for early in rise_v
+        for late in rise_v
+        if early < late and rise_v[early] > 0 > rise_v[late]
+    ]
+
+
 class Sampler(Smus):
     def sampler_timing(self) -> SamplerTiming:
         return SamplerTiming(STRESS_GRID_S, FASTEST_S, FASTEST_S)
@@ -66,7 +78,8 @@ class Sampler(Smus):
         self.source_ranges_v(sampling)
         plan = schedule(sampling, self.abilities)
         seconds = plan.stress_s + sum(SET_UP_S + segment.seconds for segment in plan.segments)
-        return Forecast(seconds, sum(s.count - 1 for s in plan.segments), plan.warnings)
+        warnings = (*plan.warnings, *_order_warnings(sampling))
+        return Forecast(seconds, sum(s.count - 1 for s in plan.segments), warnings)
 
     @staticmethod
     def _segment_commands(
