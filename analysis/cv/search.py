@@ -23,7 +23,7 @@ _DECISIVE = 6.0
 """The advantage in the information criterion that counts as strong evidence."""
 _POLY = {"n-poly": "log_n_poly", "p-poly": "log_p_poly"}
 _TYPICAL_ONSET_V = -0.28
-_GOOD_ENOUGH_PERCENT = 0.5
+_GOOD_ENOUGH_PERCENT, _HOPELESS_PERCENT = 0.5, 3.0
 _NOISE = 1.5
 """A misfit below this is taken for noise alone."""
 _OPTIONAL = (
@@ -266,7 +266,8 @@ class Search:
     def _explore(self, plain: Fit) -> Outcome:
         free = self._pruned(self._extended(self._in_family(plain, "free")))
         tried = [plain, free]
-        unexplained = plain.misfit > _NOISE or free.advantage(plain) > 0
+        hopeful = free.rms_percent < _HOPELESS_PERCENT
+        unexplained = hopeful and (plain.misfit > _NOISE or free.advantage(plain) > 0)
         if unexplained and (furnished := self._extended(plain, to_beat=free)) is not plain:
             furnished = self._pruned(furnished)
             tried.append(furnished)
@@ -276,11 +277,9 @@ class Search:
         families = self.settings.families()
         flat = self._in_family(free, "uniform", hold="uniform" in families)
         tried.append(flat)
-        peaked = len(families) < len(traps.PARAMETERS) or flat.misfit > free.misfit * (
-            1 + 20 / len(flat.residuals)
-        )
+        peaked = hopeful and flat.misfit > free.misfit * (1 + 20 / len(flat.residuals))
         for family in families:
-            if family in ("gaussian", "two-sided") and peaked:
+            if family in ("gaussian", "two-sided") and (peaked or "uniform" not in families):
                 tried.append(self._in_family(free, family, hold=True))
         holds = self.settings.held_trap_parameters().keys()
         allowed = [
@@ -301,7 +300,7 @@ class Search:
         # The plateau of inversion fixes the doping. Without it, only a very plain answer counts.
         anchored = reaches_inversion(best) or (best.misfit < _NOISE and best.model.family != "free")
         settled = anchored and (best.misfit < _NOISE or GRADING[0] not in best.values)
-        if settled or settings.held_trap_parameters():
+        if settled or best.rms_percent > _HOPELESS_PERCENT or settings.held_trap_parameters():
             return outcome
         starts = [
             replace(

@@ -12,6 +12,7 @@ from analysis.physics.electrostatics import ClassicalBody
 from analysis.physics.quantum import QuantumBody
 
 fit = partial(fit_cv, area_cm2=1e-4, body="p")
+FEW_EFFECTS = {"doping_profile": "uniform", "gate": "metal", "trap_response": "frozen"}
 DEVICE = Device(body="p", area=1e-4, temperature=300.0)
 
 
@@ -66,7 +67,7 @@ def test_deep_depletion_warns_and_is_fitted(simulate):
 def test_partial_deep_depletion_is_left_out(good):
     v_g, c_hf, c_qs, _ = good
     dip = 1 - 0.3 * np.exp(-(((v_g - 1.3) / 0.35) ** 2))
-    result = fit(v_g, c_hf * dip, c_qs)
+    result = fit(v_g, c_hf * dip, c_qs, **FEW_EFFECTS)
     assert warns(result, "partial deep depletion")
     assert result.values["doping"].value == pytest.approx(2e17, rel=0.02)
 
@@ -94,7 +95,7 @@ def test_high_dissipation_warns_and_is_fitted(good):
 
 def test_a_poor_fit_says_so_and_widens_or_withholds(good):
     v_g, c_hf, *_ = good
-    rippled = fit(v_g, c_hf + 0.025 * c_hf.max() * np.sin(9 * v_g))
+    rippled = fit(v_g, c_hf + 0.025 * c_hf.max() * np.sin(9 * v_g), **FEW_EFFECTS)
     assert warns(rippled, "The fit is poor")
     assert rippled.values["t_ox"].sigma > 3 * fit(v_g, c_hf).values["t_ox"].sigma
     wrecked = fit(v_g, c_hf * (1 + 0.3 * np.sin(9 * v_g)))
@@ -124,7 +125,7 @@ def test_spikes_flags_and_overflows_are_left_out(good):
 def test_a_ruined_quasi_static_curve_does_not_spoil_the_hf_one(good):
     v_g, c_hf, c_qs, _ = good
     for ruined in (np.zeros_like(c_qs), c_qs + 3e-11 * np.exp(-v_g / 2)):
-        result = fit(v_g, c_hf, ruined)
+        result = fit(v_g, c_hf, ruined, **FEW_EFFECTS)
         assert warns(result, "left out")
         assert result.values["t_ox"].value == pytest.approx(5, rel=1e-3)
 

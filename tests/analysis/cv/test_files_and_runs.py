@@ -49,6 +49,7 @@ def test_skywater_capacitors_fit_below_one_percent(shared, body, area):
         columns={"v_g": "vbc", "c_hf": "cbc"},
     )
     assert result.values["rms"].value < 1
+    assert "d_it_mean" in result.result.withheld
     assert 10.3 < result.values["t_ox"].value < 11.4
 
 

@@ -198,13 +198,19 @@ def test_an_implant_is_fitted_as_graded_doping_and_not_as_traps():
     assert result.values["d_it_mean"].value < min(6e10, 2 * result.values["d_it_mean"].sigma)
 
 
-def test_one_hf_curve_of_graded_doping_gives_no_trap_density(simulate):
-    body = ClassicalBody(1e17, 1, grading=(1.0,))
-    v_g, c_hf, c_qs, _ = simulate(body, d_it=np.zeros_like)
-    alone = fit(v_g, c_hf, quantum=False)
-    assert "cannot tell the two apart" in alone.withheld["d_it_mean"]
-    assert "profile" not in alone.tables
-    assert_finds(fit(v_g, c_hf, c_qs, quantum=False), d_it_mean=0, doping_surface=1e17)
+def test_graded_doping_does_not_read_as_traps(simulate):
+    v_g, c_hf, c_qs, _ = simulate(ClassicalBody(1e17, 1, grading=(1.0,)), d_it=np.zeros_like)
+    alone, both = fit(v_g, c_hf, quantum=False), fit(v_g, c_hf, c_qs, quantum=False)
+    assert_finds(alone, d_it_mean=0)
+    assert_finds(both, d_it_mean=0, doping_surface=1e17)
+    assert alone.values["d_it_mean"].sigma > 10 * both.values["d_it_mean"].sigma
+
+
+def test_one_hf_curve_of_graded_doping_without_a_plateau_gives_no_trap_density(simulate):
+    body = QuantumBody(1e17, 1, minority_carriers=False, grading=(0.5, 0.6, -0.3, 0.2, -0.1))
+    result = fit(*simulate(body, d_it=np.zeros_like, noise=1e-4)[:2])
+    assert "cannot tell the two apart" in result.withheld["d_it_mean"]
+    assert "profile" not in result.tables
 
 
 def test_a_transistor_s_curve_rises_in_inversion(good):
