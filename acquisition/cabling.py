@@ -15,7 +15,7 @@ class Cabling:
     def __init__(self, station: Station, drivers: Mapping[str, Driver]) -> None:
         self.station = station
         self.drivers = drivers
-        self.cables: dict[str, Cable] = dict(station.terminals.items())  # type: ignore[arg-type]
+        self.cables: dict[str, Cable] = dict(station.terminals.items())
         self._outlets = {terminal: cable.outlets for terminal, cable in self.cables.items()}
 
     def has(self, terminal: str, kind: ChannelKind) -> bool:

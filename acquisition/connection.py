@@ -20,7 +20,7 @@ _RECONNECT_PAUSE_S = 2.0
 
 def biasing_instruments(station: Station) -> list[str]:
     """Return the instruments that reach the device, in the order in which they go off."""
-    cables = (station.terminals[t] for t in OFF_ORDER if t in station.terminals)  # type: ignore[index]
+    cables = (station.terminals[t] for t in OFF_ORDER if t in station.terminals)
     return list(dict.fromkeys(o.instrument for cable in cables for o in cable.outlets.values()))
 
 

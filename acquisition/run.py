@@ -71,8 +71,8 @@ class Run:
         """
         first_row, block = self._journal.row_count(table), None
         for block in blocks:
-            told = {f"{name}_status": block.status[at] for name, at in currents.items()}
-            told |= {name: block.currents[at] for name, at in currents.items()}
+            told: dict[str, Any] = {name: block.currents[at] for name, at in currents.items()}
+            told |= {f"{name}_status": block.status[at] for name, at in currents.items()}
             told |= {
                 n: block.voltages[at] for n, at in (voltages or {}).items() if at in block.voltages
             }

@@ -42,7 +42,8 @@ class VisaLink:
     ) -> None:
         self._is_gpib = address.upper().startswith("GPIB")
         with _as_builtin_errors():
-            self._resource: Any = pyvisa.ResourceManager(library).open_resource(
+            manager: Any = pyvisa.ResourceManager(library)
+            self._resource = manager.open_resource(
                 address,
                 open_timeout=_OPEN_TIMEOUT_MS,
                 write_termination=terminators[0],

@@ -40,7 +40,7 @@ def check_station(station: Source) -> dict[str, Any]:
         "Its outputs are off now."
         for name, found in connection.found.items()
     ]
-    instruments = {
+    instruments: dict[str, Any] = {
         name: {"identity": identity.text, "modules": dict(identity.modules)}
         for name, identity in connection.identities.items()
     }

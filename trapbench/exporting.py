@@ -24,7 +24,8 @@ def _number(value: float | None) -> float | None:
 
 def _cells(column: Any) -> list[Any]:
     if column.dtype.kind == "f" and not (finite := np.isfinite(column)).all():
-        return np.where(finite, column, None).tolist()  # type: ignore[call-overload]
+        column = column.astype(object)
+        column[~finite] = None
     return column.tolist()
 
 

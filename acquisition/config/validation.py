@@ -27,7 +27,7 @@ class SettingsError(InputError):
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
     if isinstance(annotation, type(BaseModel)):
-        yield annotation  # type: ignore[misc]
+        yield annotation
     for argument in get_args(annotation):
         yield from _models_in(argument)
 

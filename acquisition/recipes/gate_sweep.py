@@ -21,7 +21,7 @@ def staircase_v(name: str, start_v: float, stop_v: float, step_v: float) -> Floa
             f"to {name}_stop = {stop_v:g} V: it must give between 2 and {MOST_POINTS} points."
         )
     levels_v = start_v + math.copysign(step_v, stop_v - start_v) * np.arange(int(steps + 1e-6) + 1)
-    return np.round(levels_v, 9)
+    return np.round(levels_v, 9).astype(float)
 
 
 def mirror_sign(

@@ -137,8 +137,9 @@ def merge(journal: Path, file: h5py.File, *, writer_alive: bool = False) -> int:
             log.wire(entry.payload)
     if log.last_event["event"] != "end":
         log.event(_missing_end(log.last_event["utc"], writer_alive))
-    for part in (*tables, log):
-        part.flush()
+    for table in tables:
+        table.flush()
+    log.flush()
     end = log.last_event
     file.attrs.update(outcome=end["outcome"], outcome_message=layout.storable(end["message"]))
     file.attrs.update(ended_utc=end["utc"], last_attempt=begin["attempt"])

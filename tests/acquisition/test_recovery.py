@@ -248,7 +248,7 @@ def test_the_measured_temperature_is_stored_and_used(simulated_bench):
 
 
 def test_a_drain_that_would_come_on_under_stress_is_warned_of():
-    swapped = {"station.terminals.gate": "smu:2", "station.terminals.drain": "smu:1"}
+    swapped = {"station.terminals.gate": "b1500:2", "station.terminals.drain": "b1500:1"}
     assert "still at its stress level" in " ".join(
         trapbench.plan("tdds", settings=swapped).warnings
     )

@@ -72,11 +72,11 @@ def on_cluster(tasks: Iterator[Task], scheduler: str) -> Iterator[tuple[Task, Ro
             raise InputError(f"The scheduler at {scheduler} has no workers. Start `dask worker`.")
         pool, window = client.get_executor(pure=False), threads * _IN_FLIGHT_PER_WORKER
         for task, future in _outcomes(pool, tasks, window):
-            if isinstance(fault := future.exception(), KilledWorker):
+            if isinstance(failure := future.exception(), KilledWorker):
                 yield task, failed_row("Several workers died on this file.")
-            elif fault:
+            elif failure:
                 raise InputError(
-                    f"The cluster failed ({fault!r}). Each worker needs {SOFTWARE}. Finished work "
+                    f"The cluster failed ({failure!r}). Each worker needs {SOFTWARE}. Finished work "
                     "is kept: give the same command again."
                 )
             else:

@@ -1,5 +1,6 @@
 """Gathers the commands. Each imports what it needs only when it runs."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -33,7 +34,7 @@ def _options(
     context.obj = debug
 
 
-for _name, _command in {
+_COMMANDS: dict[str, Callable[..., None]] = {
     "run": measure.run,
     "resume": measure.resume,
     "analyze": files.analyze,
@@ -49,5 +50,6 @@ for _name, _command in {
     "check": station.check,
     "simulate": station.simulate,
     "serve": serve.serve,
-}.items():
+}
+for _name, _command in _COMMANDS.items():
     app.command(_name)(_command)

@@ -56,7 +56,7 @@ class WaferJobs:
             setup["station"].pop("faults", None)
         plan = as_written(self.plan)
         del plan["stop_after_dead"], plan["temperature_timeout"]
-        return plan | {"dies": self.dies and [list(die) for die in self.dies], "set-ups": setups}
+        return plan | {"dies": [list(die) for die in self.dies or ()], "set-ups": setups}
 
     def measurements(self, dies: list[Die]) -> list[Measurement]:
         entries = []
