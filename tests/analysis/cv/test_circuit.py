@@ -58,7 +58,7 @@ def test_the_resistance_can_be_held_or_ignored(simulate):
     v_g, c_hf, *_ = simulate(noise=0)
     readings = [1e5, 1e6], v_g, at_the_meter([1e5, 1e6], c_hf, 0.0, 500.0)
     assert run(*readings, fix_r_series=490.0).values["r_series"].value == pytest.approx(490)
-    uncorrected = run(*readings, circuit=2, traps="uniform", doping_profile="uniform")
+    uncorrected = run(*readings, circuit=2)
     assert uncorrected.values["t_ox"].value > 5.1
     assert "dissipation factor" in uncorrected.warnings[0]
     with pytest.raises(AnalysisError, match="3 frequencies or more"):

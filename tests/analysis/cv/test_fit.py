@@ -208,7 +208,9 @@ def test_graded_doping_does_not_read_as_traps(simulate):
 
 def test_one_hf_curve_of_graded_doping_without_a_plateau_gives_no_trap_density(simulate):
     body = QuantumBody(1e17, 1, minority_carriers=False, grading=(0.5, 0.6, -0.3, 0.2, -0.1))
-    result = fit(*simulate(body, d_it=np.zeros_like, noise=1e-4)[:2])
+    result = fit(
+        *simulate(body, d_it=np.zeros_like, noise=1e-4)[:2], inversion="deep", gate="metal"
+    )
     assert "cannot tell the two apart" in result.withheld["d_it_mean"]
     assert "profile" not in result.tables
 
