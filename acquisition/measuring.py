@@ -125,7 +125,7 @@ def resume(
             plan,
             stored.row_counts,
             header={},
-            after=stored.header["last_attempt"],
+            after=stored.last_attempt,
             attended=attendance.operator is not None,
             gap=gap._asdict(),
         )

@@ -142,7 +142,7 @@ def attempt(session: SessionFile, request: Request) -> tuple[StoredAnalysis, Exc
         failure.__cause__ = bug
     settings, device = as_written(request.settings), as_written(request.device, given_only=True)
     device.pop("simulation", None)
-    facts = (request.method, settings, device, SOFTWARE, utc_now())
+    facts = (request.method, settings, device, SOFTWARE, utc_now(), session.last_attempt)
     return StoredAnalysis(*facts, result, str(failure or ""), request.inputs), failure
 
 

@@ -31,7 +31,7 @@ class Session:
     def _latest(self) -> StoredAnalysis | None:
         """An analysis from before a resume does not speak for the whole."""
         latest = self.analyses[-1] if self.analyses else None
-        return latest if latest and latest.utc >= self.stored.header.get("ended_utc", "") else None
+        return latest if latest and latest.attempt == self.stored.last_attempt else None
 
     @property
     def analyses(self) -> list[StoredAnalysis]:

@@ -17,6 +17,7 @@ FORMAT_VERSION = 1
 TEXT = h5py.string_dtype()
 CONFIG_KINDS = ("station", "device", "recipe")
 _LARGEST_CHUNK = 1 << 16
+_ANALYSIS_ATTRIBUTES = ("method", "software", "utc", "attempt", "error")
 
 
 @dataclass
@@ -34,6 +35,8 @@ class StoredAnalysis:
     device: dict[str, Any]
     software: str
     utc: str
+    attempt: str
+    """The last attempt whose data it saw."""
     result: Result | None
     error: str = ""
     """Why there is no result."""
@@ -143,7 +146,7 @@ def _add_tables(group: h5py.Group, tables: Mapping[str, Table], result: Result) 
 
 def add_analysis(file: h5py.File, analysis: StoredAnalysis) -> None:
     group = add_group(file["analyses"], f"{len(file['analyses']) + 1:04d}")
-    for key in ("method", "software", "utc", "error"):
+    for key in _ANALYSIS_ATTRIBUTES:
         group.attrs[key] = storable(getattr(analysis, key))
     group["settings"] = json.dumps(analysis.settings, indent=1)
     group["device"] = json.dumps(analysis.device, indent=1)
@@ -166,5 +169,5 @@ def read_analysis(group: h5py.Group) -> StoredAnalysis:
         device=json.loads(group["device"][()]),
         result=result,
         inputs=read_tables(group["inputs"]),
-        **{key: str(group.attrs[key]) for key in ("method", "software", "utc", "error")},
+        **{key: str(group.attrs[key]) for key in _ANALYSIS_ATTRIBUTES},
     )

@@ -74,6 +74,7 @@ class SessionFile:
             self.header: dict[str, Any] = attributes | config
             self.method = str(attributes["method"])
             self.outcome = str(attributes["outcome"])
+            self.last_attempt = str(attributes.get("last_attempt", ""))
 
     def _check(self, file: h5py.File) -> None:
         if str(file.attrs.get("format")) != layout.FORMAT:

@@ -135,8 +135,8 @@ def _is_pending(session: Path) -> bool:
         if begin["after"] is None:
             return True
     else:
-        last = SessionFile(session).header.get("last_attempt")
-        if last in (begin["attempt"], begin["after"] or ""):
+        last = SessionFile(session).last_attempt
+        if last in (begin["attempt"], begin["after"]):
             return bool(last == begin["after"])
     raise InputError(
         f"{journal_of(session)} carries on a session that {session} is not. Put the original "

@@ -134,7 +134,9 @@ class Trial:
             if not (outcome.fault or outcome.retried):
                 assert stored.shape == measured.shape, where
             for column, ours, theirs in zip(spec.columns, stored, measured, strict=True):
-                told = ours != Status.UNKNOWN if column.name.endswith("_status") else ours == ours
+                told = ~np.isnan(ours)
+                if column.name.endswith("_status"):
+                    told &= ours != Status.UNKNOWN
                 if column.unit != "s":  # A fault takes time.
                     assert (ours[told] == theirs[: len(ours)][told]).all(), (where, column.name)
 
