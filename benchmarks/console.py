@@ -5,7 +5,6 @@ delays are wall time, and need a computer that is otherwise idle.
 """
 
 import contextlib
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,16 +12,15 @@ import time
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import psutil
-from playwright.sync_api import sync_playwright
 
 from acquisition.recipe import TableSpec, status_of
 from acquisition.storage import store
 from acquisition.storage.journal import JournalWriter
 from analysis.contract import Column
+from benchmarks import _chromium
 from benchmarks.harness import Row
 
 POINTS = 1_000_000
@@ -36,15 +34,18 @@ _TABLE = TableSpec("trace", _COLUMNS, x="t", y="i_d", by=("cycle",))
 # A task queued from an animation frame runs once that frame has been painted.
 _PAINTED = """(points) => new Promise((resolve) => {
   const look = () => {
-    const drawn = Number(document.querySelector(".plot.live")?.dataset.points) >= points;
-    drawn ? setTimeout(() => resolve(Date.now())) : requestAnimationFrame(look);
+    if (!(Number(document.querySelector(".plot.live")?.dataset.points) >= points)) return;
+    observer.disconnect();
+    requestAnimationFrame(() => setTimeout(() => resolve(Date.now())));
   };
-  requestAnimationFrame(look);
+  const observer = new MutationObserver(look);
+  observer.observe(document, { subtree: true, attributeFilter: ["data-points"] });
+  look();
 })"""
 
 
 class _Run:
-    def __init__(self, journal: JournalWriter, page: Any) -> None:
+    def __init__(self, journal: JournalWriter, page: _chromium.Page) -> None:
         self._journal, self._page, self._rng = journal, page, np.random.default_rng(1)
         self.points = 0
 
@@ -55,7 +56,7 @@ class _Run:
         stored_ms = time.time() * 1000
         self._journal.rows("trace", {"cycle": cycle, "t": t * 1e-3, "i_d": current_a})
         self.points += count
-        return self._page.evaluate(_PAINTED, self.points) - stored_ms
+        return self._page.evaluate(f"({_PAINTED})({self.points})") - stored_ms
 
     def grow_to(self, points: int) -> None:
         while self.points < points:
@@ -92,39 +93,31 @@ def _journal(session: Path) -> Iterator[JournalWriter]:
             yield journal
 
 
-def _memory_mb(server_pid: int, browser: Any, page: Any) -> dict[str, float]:
-    tools = page.context.new_cdp_session(page)
-    tools.send("HeapProfiler.collectGarbage")
+def _memory_mb(server_pid: int, page: _chromium.Page) -> dict[str, float]:
+    page.ask("HeapProfiler.collectGarbage")
     time.sleep(1)
-    processes = browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")["processInfo"]
+    processes = page.ask_browser("SystemInfo.getProcessInfo")["processInfo"]
     pages = (psutil.Process(p["id"]) for p in processes if p["type"] == "renderer")
     return {
         "server's memory": psutil.Process(server_pid).memory_info().rss / 1e6,
-        "page's script heap": tools.send("Runtime.getHeapUsage")["usedSize"] / 1e6,
+        "page's script heap": page.ask("Runtime.getHeapUsage")["usedSize"] / 1e6,
         "page's whole process": max(process.memory_info().rss for process in pages) / 1e6,
     }
 
 
 def measure() -> list[Row]:
-    names = ("chromium", "chromium-browser", "google-chrome", "chrome")
-    if not (executable := next(filter(None, map(shutil.which, names)), None)):
-        raise SystemExit("This benchmark needs Chromium on the PATH.")
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-gpu"]
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         journal = stack.enter_context(_journal(folder / "long.h5"))
         url, server_pid = stack.enter_context(_served(folder))
-        chromium = stack.enter_context(sync_playwright()).chromium
-        browser = stack.enter_context(chromium.launch(executable_path=executable, args=quiet))
-        page = browser.new_page(viewport={"width": 1366, "height": 768})
-        page.goto(url)
+        page = stack.enter_context(_chromium.opened(url))
         run = _Run(journal, page)
         run.add(100)
         rows = [run.delay("early in a run")]
         run.grow_to(WARM_AT_POINTS)
-        warm = _memory_mb(server_pid, browser, page)
+        warm = _memory_mb(server_pid, page)
         run.grow_to(POINTS)
-        full = _memory_mb(server_pid, browser, page)
+        full = _memory_mb(server_pid, page)
         rows.append(run.delay("after 1e6 points"))
     for name, before in warm.items():
         what, beside = f"{name} at 1e6 points over 2.5e5", f"{before:.1f} to {full[name]:.1f} MB"

@@ -93,7 +93,7 @@ class LiveTable:
         first, indices, values = entry.filled_in()
         for _, rows in self._curves.values():
             at = np.flatnonzero((rows[_ROW] >= first) & (rows[_ROW] < first + values.shape[1]))
-            rows[np.ix_(indices, at)] = values[:, rows[_ROW, at].astype(int) - first]
+            rows[np.array(indices)[:, None], at] = values[:, rows[_ROW, at].astype(int) - first]
 
     def _text(self, index: int, value: float) -> str:
         column = self.spec["columns"][index]
@@ -103,8 +103,8 @@ class LiveTable:
 
     def _curve(self, key: tuple[float, ...], x: str, y: str) -> dict[str, Any]:
         (number, rows), status = self._curves[key], f"{y}_status"
-        flags = rows[self.names.index(status)] if status in self.names else np.zeros(rows.shape[1])
-        flags = np.nan_to_num(flags).astype(int)
+        told = rows[self.names.index(status)] if status in self.names else np.zeros(rows.shape[1])
+        flags = np.nan_to_num(told).astype(int)
         readings = np.where(flags & Status.OVERFLOW, np.nan, rows[self.names.index(y)])
         named = (self._text(i, v) for i, v in zip(self._by, key, strict=True) if np.isfinite(v))
         return {

@@ -62,7 +62,7 @@ def _ending(session: Session) -> dict[str, Any] | None:
     """`outputs_off` is true only where every instrument confirmed it."""
     if session.stored.header["source"] != "run":
         return None
-    end = next((e for e in reversed(session.stored.events) if e["event"] == "end"), {})
+    end = [event for event in session.stored.events if event["event"] == "end"][-1]
     return {"message": end.get("message", ""), "outputs_off": end.get("outputs_off", False)}
 
 

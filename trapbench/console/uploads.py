@@ -92,7 +92,7 @@ def _fitting_methods(path: Path) -> list[str]:
             analysis = analysing.analysis_of(method)
             recognise([file], analysis, {})
             own = max((len(need) for need in analysis.needs if set(need) <= names), default=0)
-            ranks[method] = (-own, min(map(len, analysis.needs)))
+            ranks[method] = (-own, 0 if own else min(map(len, analysis.needs)))
     return sorted(ranks, key=ranks.__getitem__)
 
 
