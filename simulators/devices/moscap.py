@@ -27,7 +27,7 @@ from analysis.physics.quantities import (
     Unit,
     Volts,
 )
-from analysis.physics.silicon import band_gap_ev, intrinsic_density_cm3
+from analysis.physics.silicon import band_gap_ev
 from simulators.devices.base import Floats, SimulatedDevice, Voltages
 from simulators.devices.fdsoi import Peak
 
@@ -77,7 +77,7 @@ class _Stack:
         self._solved = lru_cache(maxsize=16)(self._solve)
         self.temperature_k, self._truth, self._polarity = temperature_k, truth, device.polarity
         self.c_ox_f_cm2 = OXIDE_PERMITTIVITY_F_CM / (truth.t_ox or device.number("t_ox"))
-        doping_cm3 = truth.doping or device.number("doping")
+        self._doping_cm3 = doping_cm3 = truth.doping or device.number("doping")
         self.body: Body = ClassicalBody(doping_cm3, device.polarity, temperature_k)
         if truth.quantum:
             from analysis.physics.quantum import QuantumBody
@@ -123,8 +123,8 @@ class _Stack:
         """
         bending_v = self.bending_v(gate_v)
         filled = self._filled(bending_v)
-        exponent = -self._polarity * (self.body.bulk_level_v + bending_v) / self._thermal_v
-        majority_cm3 = intrinsic_density_cm3(self.temperature_k) * np.exp(exponent.clip(-200, 200))
+        exponent = -self._polarity * bending_v / self._thermal_v
+        majority_cm3 = self._doping_cm3 * np.exp(exponent.clip(-200, 200))
         capture_hz = self._truth.cross_section * _THERMAL_VELOCITY_CM_S * majority_cm3
         holding = 1 - filled if self._polarity > 0 else filled
         lag = 1 + 1j * (omega / capture_hz)[:, np.newaxis] * holding

@@ -89,7 +89,7 @@ def _show_result(session: "Session") -> None:
         show_table(("result", "value", "unit", "meaning"), rows)
     for name, reason in result.withheld.items():
         say(f"{name} is not given. {reason}")
-    if "traps" in result.tables:
+    if "traps" in result.tables and len(rows) <= 1:  # Otherwise the values have named each.
         table = shown_table("traps", result.tables["traps"], result)
         heads = [f"{name} ({unit})" if unit else name for name, unit in table.heads]
         shown = table.rows[: 2 * SHORT_TABLE_ROWS]

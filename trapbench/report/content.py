@@ -71,6 +71,8 @@ def summary_of(method: str) -> str:
 
 def _flattened(content: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     for key, value in content.items():
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            value = {str(number): item for number, item in enumerate(value, start=1)}
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
         elif value not in (None, "", []):
