@@ -38,7 +38,7 @@ class Monitor:
         self._tape, self._clock, self._journal = tape, clock, journal
         self._control, self._watcher = control, watcher
         self._shielded = False
-        self._looked_at = self._told_at = -_LIVE_EVERY_S
+        self._next_look = self._told_at = -_LIVE_EVERY_S
         self._step: Step | None = None
         self._step_began_s = self._done_s = self._total_s = 0.0
 
@@ -63,7 +63,8 @@ class Monitor:
 
     def check(self) -> None:
         """Raise if the run must end. That happens once: its teardown is then left in peace."""
-        self._look()
+        if time.monotonic() >= self._next_look:
+            self._look()
         if self._shielded:
             return
         if self._journal.failure:
@@ -90,9 +91,9 @@ class Monitor:
         self._journal.live(bias_v=spans_v)
 
     def _look(self) -> None:
-        if (now := time.monotonic()) - self._looked_at < POLL_S:
+        if (now := time.monotonic()) < self._next_look:
             return
-        self._looked_at = now
+        self._next_look = now + POLL_S
         self._control.look()
         self._journal.sync()
         if self._step is None:

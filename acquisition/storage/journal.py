@@ -1,6 +1,7 @@
 """The append-only, checksummed file that a run writes first. Cut anywhere, its records survive."""
 
 import json
+import operator
 import os
 import struct
 import time
@@ -20,7 +21,7 @@ from analysis.tables import Floats
 MAGIC = b"TRAPBENCH JOURNAL 1\n"
 SYNC_EVERY_S = 1.0
 _HEAD = struct.Struct("<IBB")
-_CHECKSUM_BYTES = 4
+_CHECKSUM = struct.Struct("<I")
 _WIRE_BATCH = 500
 
 
@@ -68,11 +69,11 @@ def read_journal(path: Path, start: int = 0) -> Iterator[Entry]:
         offset = file.seek(max(start, len(MAGIC)))
         while len(head := file.read(_HEAD.size)) == _HEAD.size:
             length, kind, table = _HEAD.unpack(head)
-            offset += _HEAD.size + length + _CHECKSUM_BYTES
+            offset += _HEAD.size + length + _CHECKSUM.size
             if offset > size:
                 return
             payload = file.read(length)
-            checksum = int.from_bytes(file.read(_CHECKSUM_BYTES), "little")
+            checksum = int.from_bytes(file.read(_CHECKSUM.size), "little")
             if zlib.crc32(payload, zlib.crc32(head)) != checksum:
                 return
             yield Entry(kind, table, payload, offset)
@@ -86,17 +87,22 @@ class _Layout:
             name: {word: code for code, word in enumerate(words)}
             for name, words in spec.labels.items()
         }
-        self.pack = struct.Struct(f"<{len(self.blank)}d").pack
-        self.head = _HEAD.pack(8 * len(self.blank), Kind.ROWS, index)
+        self.width = len(self.blank)
+        self.head = _HEAD.pack(8 * self.width, Kind.ROWS, index)
+        self.pick = operator.itemgetter(*self.blank)
+        self.pack_point = struct.Struct(f"<{_HEAD.size}s{self.width}d").pack
 
-    def numbers(self, columns: Mapping[str, Any]) -> dict[str, Any]:
-        values = self.blank | columns  # type: ignore[operator]
-        if len(values) != len(self.blank):
+    def block(self, columns: Mapping[str, Any]) -> Floats:
+        values = {**self.blank, **columns}
+        if len(values) != self.width:
             raise KeyError(f"Table {self.name} does not declare {set(columns) - set(self.blank)}.")
         for name, codes in self.codes.items():
             if (words := columns.get(name)) is not None:
                 values[name] = codes[words] if isinstance(words, str) else [codes[w] for w in words]
-        return values
+        block = np.empty((self.width, np.broadcast(*values.values()).size), "<f8")
+        for target, value in zip(block, values.values(), strict=True):
+            target[:] = value
+        return block
 
 
 class JournalWriter:
@@ -141,23 +147,23 @@ class JournalWriter:
         if self._wire:
             self.flush_wire()
         head = _HEAD.pack(len(payload), kind, table)
-        checksum = zlib.crc32(payload, zlib.crc32(head)).to_bytes(_CHECKSUM_BYTES, "little")
+        checksum = _CHECKSUM.pack(zlib.crc32(payload, zlib.crc32(head)))
         self._write(b"".join((head, payload, checksum)))
 
     def rows(self, table: str, columns: Mapping[str, Any]) -> None:
-        layout = self._layouts[table]
-        values = layout.numbers(columns).values()
-        if {np.ndarray, list, tuple}.isdisjoint(map(type, values)):
-            count, body = 1, layout.head + layout.pack(*values)
+        layout, count = self._layouts[table], 1
+        try:
+            body = layout.pack_point(layout.head, *layout.pick(columns))
+        except (KeyError, TypeError, DeprecationWarning, struct.error):
+            body = b""  # Arrays, words, or columns left out.
+        if body and len(columns) == layout.width:
             if self._wire:
                 self.flush_wire()
-            self._write(body + zlib.crc32(body).to_bytes(_CHECKSUM_BYTES, "little"))
+            self._write(body + _CHECKSUM.pack(zlib.crc32(body)))
         else:
-            count = np.broadcast(*values).size
-            block = np.empty((len(values), count), "<f8")
-            for target, value in zip(block, values, strict=True):
-                target[:] = value
-            self._append(Kind.ROWS, block.data.cast("B") if count else b"", layout.index)  # type: ignore[arg-type]
+            block = layout.block(columns)
+            count = block.shape[1]
+            self._append(Kind.ROWS, block.tobytes(), layout.index)
         if self.failure:
             raise self.failure
         layout.rows += count

@@ -15,7 +15,7 @@ from instruments.roles.base import Status
 
 KILLED = "killed"
 RUNNING = "running"
-_BUFFERED_ROWS = 1 << 16
+_BUFFERED_ROWS = 1 << 15
 _BUFFERED_BYTES = 1 << 20
 
 

@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 
 _SPARE_BYTES = 10_000_000
 _LOCK_WAIT_S = 0.5
+_CACHE_BYTES = 1 << 18
+"""For each column. Columns are written once, so a larger cache would only hold memory."""
 
 
 class SessionBusyError(InputError):
@@ -108,7 +110,7 @@ def _rewrite(session: Path, change: Callable[[h5py.File], object]) -> Path:
         draft.unlink(missing_ok=True)
         if session.exists():
             shutil.copyfile(session, draft)
-        with h5py.File(draft, "a", locking=False) as file:
+        with h5py.File(draft, "a", locking=False, rdcc_nbytes=_CACHE_BYTES) as file:
             change(file)
         with draft.open("r+b") as written:
             os.fsync(written.fileno())
