@@ -8,6 +8,10 @@ from numpy.typing import NDArray
 from analysis.tables import Floats
 
 Mask = NDArray[np.bool_]
+RANGE_GAIN_SIGMA = 1e-3
+"""The relative error that is assumed of each current range of an SMU."""
+SOURCE_GAIN_SIGMA = 2e-4
+"""The same for its voltage source."""
 _SAME_BIAS_V = 2e-3
 
 
@@ -35,6 +39,11 @@ def flat_top(amps: Floats) -> Mask:
     top = amps >= 0.998 * amps.max()
     just_below = int(np.count_nonzero((amps >= 0.98 * amps.max()) & ~top))
     return top & (np.count_nonzero(top) > max(2, just_below))
+
+
+def current_range(log_a: Floats) -> NDArray[np.intp]:
+    """Return the power of ten of the range on which each current was probably read."""
+    return np.ceil((log_a - np.log(1.05)) / np.log(10)).astype(np.intp)
 
 
 def local_slopes(x: Floats, y: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:

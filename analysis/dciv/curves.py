@@ -53,6 +53,14 @@ class Curve:
         return self.rise_a > 6 * self.noise_a
 
     @property
+    def faint(self) -> bool:
+        """No single reading shows the peak, but means of many do."""
+        count = max(len(self.amps) // 12, 1)
+        means_a = np.convolve(self.amps, np.ones(count) / count, "valid")
+        rise_a = means_a.max() - means_a[[0, -1]].max()
+        return not self.visible and rise_a > 8 * self.noise_a / np.sqrt(count)
+
+    @property
     def enclosed(self) -> bool:
         """The sweep passes over the peak, and not only up one of its flanks."""
         return float(self.smooth_a.max()) - max(self.ends_a) > 0.3 * self.rise_a

@@ -10,6 +10,7 @@ import numpy as np
 from analysis.dciv.curves import Curve
 from analysis.dciv.forward import along_bending
 from analysis.dciv.settings import DcivAnalysisSettings
+from analysis.dciv.shared_errors import Discount, shared_errors_a
 from analysis.physics.constants import OXIDE_PERMITTIVITY_F_CM
 from analysis.physics.device import Device
 from analysis.physics.electrostatics import ClassicalBody
@@ -38,6 +39,7 @@ class Fit:
     """In sigmas: the readings, then the tolerances."""
     jacobian: Floats
     """Of the model, by the free parameters."""
+    discount: Discount
 
     @property
     def cost(self) -> float:
@@ -60,14 +62,17 @@ class Fit:
         """Return the same fit, as if one parameter were known."""
         kept = [place for place, free in enumerate(self.free) if free != index]
         free = [self.free[place] for place in kept]
-        return Fit(self.parameters, free, self.residual, self.jacobian[:, kept])
+        return Fit(self.parameters, free, self.residual, self.jacobian[:, kept], self.discount)
 
     def sigmas(self, weights: dict[int, float]) -> tuple[float, float]:
         """Return the whole and the statistical sigma of a weighted sum of parameters."""
         row = np.array([weights.get(index, 0.0) for index in self.free])
         gain = row @ np.linalg.pinv(self.jacobian, rcond=1e-13)
-        noise = math.sqrt(self.inflation) * float(np.linalg.norm(gain[:-5]))
-        return math.hypot(noise, *gain[-5:]), noise
+        readings, noise = (
+            math.sqrt(self.inflation) * float(np.linalg.norm(part))
+            for part in (gain[:-5], self.discount(gain[:-5]))
+        )
+        return math.hypot(readings, *gain[-5:]), noise
 
 
 class Problem:
@@ -95,6 +100,7 @@ class Problem:
         self.amps = np.concatenate([curve.amps for curve in curves])
         edges = np.cumsum([0, *(len(curve.amps) for curve in curves)])
         self.rows = [slice(first, after) for first, after in pairwise(edges)]
+        self._discount = Discount(np.zeros((len(self.amps), 1)))
         self._set_sigma(
             np.concatenate([np.hypot(c.noise_a, 0.005 * c.rise_a) + 0 * c.amps for c in curves])
         )
@@ -130,10 +136,13 @@ class Problem:
         return area * np.concatenate(parts)
 
     def residual(self, parameters: Floats) -> Floats:
-        left = (self.amps - self.model_a(parameters)) / self.sigma_a
+        left = self._less_baselines((self.amps - self.model_a(parameters)) / self.sigma_a)
+        return np.concatenate([self._discount(left), -parameters[5:]])
+
+    def _less_baselines(self, left: Floats) -> Floats:
         for rows, shapes in zip(self.rows, self._baselines, strict=True):
             left[rows] -= shapes @ (shapes.T @ left[rows])
-        return np.concatenate([left, -parameters[5:]])
+        return left
 
     def weigh(self, fit: Fit) -> None:
         """Take a floor and a share of the reading for each curve from the scatter about `fit`."""
@@ -153,6 +162,8 @@ class Problem:
             spike = np.abs(left_a[rows] - np.median(around, axis=1)) > 8 * sigma_a
             sigmas.append(np.where(spike, 1e3 * np.abs(left_a[rows]) + sigma_a, sigma_a))
         self._set_sigma(np.concatenate(sigmas))
+        errors_a = shared_errors_a(self.curves, self.rows, self.model_a(fit.parameters))
+        self._discount = Discount(self._less_baselines(errors_a / self.sigma_a[:, None]))
 
     def _jacobian(self, parameters: Floats, free: list[int], residual: Floats) -> Floats:
         nudged = parameters + np.diag(_NUDGE)[free]
@@ -177,4 +188,4 @@ class Problem:
                 damping = max(20 * damping, 1e-5)
             if cost - residual @ residual < 0.1 * max(1.0, float(cost) / len(residual)):
                 break
-        return Fit(parameters, free, residual, jacobian)
+        return Fit(parameters, free, residual, jacobian, self._discount)

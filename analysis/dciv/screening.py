@@ -78,8 +78,12 @@ def screen(
     if outside := [curve for curve in low if curve.visible and not curve.enclosed]:
         reasons.append(_outside(outside, device, capture_cm3_s))
     usable = [curve for curve in low if curve.visible and curve.enclosed]
+    if usable:
+        # A clear peak fixes the shape, so a faint one need only give its height.
+        usable = [curve for curve in low if curve.faint or (curve.visible and curve.enclosed)]
+    unseen = [curve for curve in low if not (curve.visible or (usable and curve.faint))]
     # Where the others show only a flank, the cause is the sweep and not the noise.
-    if (unseen := [curve for curve in low if not curve.visible]) and (usable or not outside):
+    if unseen and (usable or not outside):
         reasons.append(_unseen(unseen, device, capture_cm3_s))
     if not usable:
         raise AnalysisError(" ".join(reasons))

@@ -16,6 +16,8 @@ from analysis.tables import Floats
 _PLAIN = [LOG_PRODUCT, LEVEL, SHIFT]
 _DECISIVE = 20.0
 """The fall of chi-squared that earns a further parameter."""
+_NEAR_ENOUGH = 50.0
+"""The chi-squared for each reading from which a first fit finds its way."""
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,12 @@ class Answer:
 
     @property
     def misses(self) -> Floats:
-        """The rms residual of each curve, as a share of its peak."""
-        left_a = self.fit.residual[:-5] * self.problem.sigma_a
-        parts = zip(self.problem.curves, self.problem.rows, strict=True)
-        return np.array([np.sqrt(np.mean(left_a[rows] ** 2)) / c.rise_a for c, rows in parts])
+        """The rms residual of each curve beyond its noise floor, as a share of its peak."""
+        left_a, shares = self.fit.residual[:-5] * self.problem.sigma_a, []
+        for curve, rows in zip(self.problem.curves, self.problem.rows, strict=True):
+            beyond = max(np.mean(left_a[rows] ** 2) - curve.noise_a**2, 0)
+            shares.append(math.sqrt(beyond) / curve.rise_a)
+        return np.array(shares)
 
 
 def _centre_v(volts: Floats, amps: Floats) -> float:
@@ -53,15 +57,28 @@ def _guess(problem: Problem, device: Device, capture_cm3_s: float, level_ev: flo
     return start
 
 
+def _best_guess(problem: Problem, device: Device, capture_cm3_s: float, side: int) -> Floats:
+    """Scan the levels on one side of mid-gap, and more finely while the best is far off.
+
+    Under heavy charge the peak is volts wide, and a few meV move its edges out of a fit's reach.
+    """
+    tried: list[tuple[float, Floats]] = []
+    levels_ev = side * np.arange(0.04, 0.53, 0.06)
+    for step_ev in (0.02, 0.006, 0.002, 0.0):
+        guesses = [_guess(problem, device, capture_cm3_s, level_ev) for level_ev in levels_ev]
+        tried += [(float(np.mean(problem.residual(guess) ** 2)), guess) for guess in guesses]
+        misfit, best = min(tried, key=lambda pair: pair[0])
+        if misfit < _NEAR_ENOUGH:
+            break
+        levels_ev = best[LEVEL] + step_ev * np.array([-2, -1, 1, 2])
+    return best
+
+
 def _both_sides(problem: Problem, device: Device, captures_cm3_s: list[float]) -> list[Fit]:
     """Start from the best of many guesses. With several coefficients, c is fitted too."""
     fits, free = [], _PLAIN + [LOG_CAPTURE] * (len(captures_cm3_s) > 1)
     for side in (1, -1):
-        guesses = [
-            _guess(problem, device, capture_cm3_s, level_ev)
-            for level_ev in side * np.arange(0.04, 0.53, 0.06)
-            for capture_cm3_s in captures_cm3_s
-        ]
+        guesses = [_best_guess(problem, device, capture, side) for capture in captures_cm3_s]
         best = min(guesses, key=lambda guess: float(np.linalg.norm(problem.residual(guess))))
         fits.append(problem.fit(best, free, most_steps=15))
     return sorted(fits, key=lambda fit: fit.cost)

@@ -34,7 +34,12 @@ class Noise:
         return cls(np.array([level[share].mean() for share in shares]), np.median(trios, axis=1))
 
     def at(self, log_a: Floats) -> Floats:
-        return np.exp(np.interp(log_a, self.log_a, self.log_sigma))
+        """Below the lowest share it goes on rising as it did, at most as a fixed floor does."""
+        rise = 0.0
+        if len(self.log_a) > 1 and (apart := self.log_a[1] - self.log_a[0]) > 0:
+            rise = np.clip((self.log_sigma[0] - self.log_sigma[1]) / apart, 0, 1)
+        below = np.maximum(self.log_a[0] - log_a, 0)
+        return np.exp(np.interp(log_a, self.log_a, self.log_sigma) + rise * below)
 
 
 def _surprises(volts: Floats, log_a: Floats, sigma: Floats) -> tuple[Floats, Mask]:
@@ -61,11 +66,6 @@ def steps(volts: Floats, log_a: Floats, sigma: Floats) -> tuple[NDArray[np.intp]
     """Return the first point after each jump of a curve, and the jump in ln I."""
     excess, real = _surprises(volts, log_a, sigma)
     return np.flatnonzero(real) + 1, excess[real]
-
-
-def current_range(log_a: Floats) -> NDArray[np.intp]:
-    """Return the power of ten of the range on which each current was probably read."""
-    return np.ceil((log_a - np.log(1.05)) / np.log(10)).astype(np.intp)
 
 
 def near_range_change(log_a: Floats) -> Mask:

@@ -131,8 +131,7 @@ class GlobalFit:
             plain, structure = design[:, : self._plain], design[:, self._plain :]
             problem = LinearProblem(data / sigma, plain, structure, self._spectra.knots_ev)
             if 0 < iteration < 10:
-                choices = problem.ranked()
-                self.roughness = choices[0][0]
+                self.roughness, choices = problem.choices()
             solution = problem.solve(self.roughness)
             step = solution.mean - self._parameters
             freedom = len(data) - np.einsum("ij,ji", design, solution.gain)
@@ -155,8 +154,11 @@ class GlobalFit:
         self._solution = solution
         # A source's rounding looks like noise from one reading to the next, but cancels in means.
         scatter = np.linalg.norm(data / sigma - design @ solution.mean) / np.sqrt(max(freedom, 1))
-        self._noise_gain = solution.gain * (np.clip(scatter, 0.5, 1) if freedom > 100 else 1)
         self._rivals = [(problem.solve(choice), odds) for choice, odds in choices]
+        averaged = [(solution, 1.0)] if self.roughness.flat else self._rivals
+        self._mean = sum(odds * one.mean for one, odds in averaged)
+        gain = sum(odds * one.gain for one, odds in averaged)
+        self._noise_gain = gain * (np.clip(scatter, 0.5, 1) if freedom > 100 else 1)
 
     def _leave_split_open(self) -> None:
         """With one k, let the traps lie anywhere between all at the front and all at the back."""
@@ -180,7 +182,7 @@ class GlobalFit:
         """Return `sides` times the front and back densities at `levels_ev`, or their mean."""
         weights = self._spectra.weights(levels_ev)
         rows = self._functional(sides, weights.mean(axis=0, keepdims=True) if mean else weights)
-        value = rows @ self._solution.mean
+        value = rows @ self._mean
         # Other degrees of smoothness that the data allow widen the band.
         variance = sum(
             odds * (((rows @ rival.spread) ** 2).sum(axis=1) + (rows @ rival.mean - value) ** 2)

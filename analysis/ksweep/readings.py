@@ -5,11 +5,11 @@ from numpy.polynomial import chebyshev
 
 from analysis.ksweep import artefacts
 from analysis.ksweep.curves import Curve
+from analysis.sweeps import RANGE_GAIN_SIGMA, current_range
 from analysis.tables import Floats
 
 _BIN_IN_KT = 0.25
 _NODE_IN_KT = 0.4
-_GAIN_SIGMA = 1e-3
 _OFFSET_OF_RANGE_SIGMA = 1e-5
 _FREE = 30.0
 """The prior width, in ln I, of what only the data may decide."""
@@ -56,7 +56,7 @@ class Readings:
     def _meter(self, curves: list[Curve]) -> Floats:
         """First each curve's own scale, then gains and offsets of ranges, then other jumps."""
         columns = [_FREE * (self.curve == number) for number in range(len(curves))]
-        ranges = artefacts.current_range(np.log(self._amps))
+        ranges = current_range(np.log(self._amps))
         at_change: dict[int, list[float]] = {}
         elsewhere = []
         for number, curve in enumerate(curves):
@@ -68,7 +68,7 @@ class Readings:
                     after = (self.curve == number) & (self.volts >= curve.volts[at])
                     elsewhere.append(3 * size * after)
         for power in np.unique(ranges)[1:]:
-            width = max(_GAIN_SIGMA, 3 * max(at_change.get(power - 1, [0.0])))
+            width = max(RANGE_GAIN_SIGMA, 3 * max(at_change.get(power - 1, [0.0])))
             columns.append(width * self._mean(1.0 * (ranges >= power)))
             # A jump may as well come from an offset, which weighs most at the foot of a range.
             offset = _OFFSET_OF_RANGE_SIGMA if width < 1e-2 else width / 10

@@ -1,9 +1,10 @@
 """A linear fit in which the data choose how much structure each of two spectra may have.
 
 Each spectrum is a constant plus a Gaussian process. Its amplitude and correlation length are
-those with the highest marginal likelihood (MacKay, Neural Computation 4, 415, 1992).
+weighed by their marginal likelihood, and the result is the average over them.
 """
 
+from collections import Counter
 from dataclasses import dataclass
 from itertools import product
 
@@ -13,8 +14,11 @@ from analysis.tables import Floats
 
 _AMPLITUDES_CM2_EV = (0.0, 3e9, 1e10, 3e10, 1e11, 3e11, 1e12, 3e12)
 _LENGTHS_EV = (0.025, 0.05, 0.1, 0.2)
-_LOG_ODDS_FOR_FLAT = 5.0
-"""Against each single choice of structure, of which there are many."""
+_LOG_ODDS_FOR_FLAT = 2.0
+"""Against each of the seven amplitudes, so that a spectrum is as likely flat as not."""
+_LOG_ODDS_TO_SHOW = 3.0
+"""What structure must win by beyond that to be the best choice: noise shall not draw peaks."""
+_DRAWS = 24
 
 
 @dataclass(frozen=True)
@@ -70,13 +74,14 @@ class LinearProblem:
         surprise = float(misfit + 2 * np.log(np.abs(np.diag(r))).sum())
         return Solution(gain @ self._data, spread, gain, surprise)
 
-    def ranked(self) -> list[tuple[Roughness, float]]:
-        """Return the plausible choices with their probabilities, the best first."""
+    def choices(self) -> tuple[Roughness, list[tuple[Roughness, float]]]:
+        """Return the best choice, and a fair sample of all with their probabilities."""
         count = self._plain.shape[1]
         q = np.linalg.qr(np.vstack([self._plain, np.eye(count)]))[0]
         rest = np.pad(np.column_stack([self._structure, self._data]), ((0, count), (0, 0)))
         rest = np.linalg.qr(rest - q @ (q.T @ rest))[1]
         pairs = np.array(list(product(_AMPLITUDES_CM2_EV, repeat=2)))
+        flat_sides = (pairs == 0).sum(axis=1)
         choices, scores = [], []
         for length_ev, modes in self._modes.items():
             design = rest[:, :-1] @ np.kron(np.eye(2), modes)
@@ -85,8 +90,13 @@ class LinearProblem:
             pull = design.T @ rest[:, -1] * scale
             explained = (pull * np.linalg.solve(normal, pull[..., None])[..., 0]).sum(axis=1)
             score = (explained - np.linalg.slogdet(normal)[1]) / 2
-            scores.append(score + _LOG_ODDS_FOR_FLAT * (pairs == 0).sum(axis=1))
+            scores.append(score + _LOG_ODDS_FOR_FLAT * flat_sides)
             choices += [Roughness(float(front), float(back), length_ev) for front, back in pairs]
-        odds = np.exp(np.concatenate(scores) - np.max(scores))
-        best = [index for index in np.argsort(-odds, kind="stable")[:12] if odds[index] > 1e-3]
-        return [(choices[index], float(odds[index] / odds[best].sum())) for index in best]
+        best = choices[np.argmax(np.array(scores) + _LOG_ODDS_TO_SHOW * flat_sides)]
+        # The likeliest few would leave out large structure that the data cannot see, and the
+        # error bars need just that. So take even steps through the probability, by amplitude.
+        order = np.argsort([c.front_cm2_ev + c.back_cm2_ev for c in choices], kind="stable")
+        below = np.cumsum(np.exp(np.concatenate(scores) - np.max(scores))[order])
+        drawn = order[np.searchsorted(below, (np.arange(_DRAWS) + 0.5) / _DRAWS * below[-1])]
+        counts = Counter(Roughness() if choices[i].flat else choices[i] for i in drawn)
+        return best, [(choice, count / _DRAWS) for choice, count in counts.items()]
