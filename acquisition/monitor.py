@@ -38,6 +38,7 @@ class Monitor:
         self._tape, self._clock, self._journal = tape, clock, journal
         self._control, self._watcher = control, watcher
         self._shielded = False
+        self._slice_s = POLL_S
         self._next_look = self._told_at = -_LIVE_EVERY_S
         self._step: Step | None = None
         self._step_began_s = self._done_s = self._total_s = 0.0
@@ -52,11 +53,12 @@ class Monitor:
 
     def _pass(self, seconds: float) -> None:
         """Sleep in slices. They grow while they cost no real time, as on a virtual clock."""
-        end_s, slice_s = self._clock.now() + seconds, POLL_S
+        end_s = self._clock.now() + seconds
         while (left_s := end_s - self._clock.now()) > _SHORTEST_WAIT_S / 2:
             began = time.monotonic()
-            self._clock.sleep(min(left_s, slice_s))
-            slice_s = slice_s * 4 if time.monotonic() - began < POLL_S / 4 else slice_s
+            self._clock.sleep(slice_s := min(left_s, self._slice_s))
+            if slice_s == self._slice_s and time.monotonic() - began < POLL_S / 4:
+                self._slice_s *= 4
             self._look()
             if not self._shielded and (self._control.stop_requested or self._journal.failure):
                 return

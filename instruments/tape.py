@@ -6,6 +6,7 @@ the same clock as the run did.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, Protocol
 
 from instruments.link import Clock, Link
@@ -18,8 +19,10 @@ _WAIT = "wait"
 class Tape(Protocol):
     time_s: float
 
-    def exchange(self, instrument: str, operation: str, sent: Any, act: Callable[[], Any]) -> Any:
-        """Return what `act` returns, or returned when this was recorded."""
+    def exchange(
+        self, instrument: str, operation: str, sent: Any, act: Callable[..., Any], *arguments: Any
+    ) -> Any:
+        """Return what `act(*arguments)` returns, or returned when this was recorded."""
 
     def wait(self, act: Callable[[], None]) -> None: ...
 
@@ -37,12 +40,15 @@ class Recorder:
         self.time_s = self._clock.now() - self._start_s
         self._keep([self.time_s, instrument, operation, sent, received])
 
-    def exchange(self, instrument: str, operation: str, sent: Any, act: Callable[[], Any]) -> Any:
+    def exchange(
+        self, instrument: str, operation: str, sent: Any, act: Callable[..., Any], *arguments: Any
+    ) -> Any:
         try:
-            received = act()
+            received = act(*arguments)
         except (TimeoutError, ConnectionError) as failure:
             kind = "timeout" if isinstance(failure, TimeoutError) else "connection"
-            self._note(instrument, operation, sent, {"error": kind, "text": str(failure)})
+            text = str(failure).encode(errors="replace").decode()
+            self._note(instrument, operation, sent, {"error": kind, "text": text})
             raise
         self._note(instrument, operation, sent, received)
         return received
@@ -98,7 +104,9 @@ class Player:
             lines.append(f"  from character {at + 1}: {old[around]!r} became {sent[around]!r}")
         self.difference = "\n".join(lines)
 
-    def exchange(self, instrument: str, operation: str, sent: Any, act: Callable[[], Any]) -> Any:
+    def exchange(
+        self, instrument: str, operation: str, sent: Any, act: Callable[..., Any], *arguments: Any
+    ) -> Any:
         self._skip_waits()
         recorded = self._advance()
         if recorded[1:4] != [instrument, operation, sent]:
@@ -130,46 +138,46 @@ class Player:
                 self._differ(self._next, "nothing more")
 
 
+class _NotOpen:
+    def __getattr__(self, name: str) -> Any:
+        return self._refuse
+
+    def _refuse(self, *_: Any) -> None:
+        raise ConnectionError("it is not open")
+
+    def close(self) -> None:
+        """There is nothing to close."""
+
+
 class TapedLink:
     """A link whose every use goes through the tape, and which can be opened again."""
 
     def __init__(self, tape: Tape, instrument: str, opener: Callable[[], Link]) -> None:
-        self._tape, self._instrument, self._opener = tape, instrument, opener
-        self._link: Link | None = None
+        self._exchange, self._opener = partial(tape.exchange, instrument), opener
+        self._link: Link = _NotOpen()
 
-    def _open_link(self) -> Link:
-        if self._link is None:
-            raise ConnectionError("it is not open")
-        return self._link
-
-    def _through(self, operation: str, sent: Any, act: Callable[[Link], Any]) -> Any:
-        return self._tape.exchange(
-            self._instrument, operation, sent, lambda: act(self._open_link())
-        )
+    def _reopen(self) -> None:
+        self.close()
+        self._link = self._opener()
 
     def open(self) -> None:
-        def reopen() -> None:
-            self.close()
-            self._link = self._opener()
-
-        self._tape.exchange(self._instrument, "open", None, reopen)
+        self._exchange("open", None, self._reopen)
 
     def write(self, message: str) -> None:
-        self._through("write", message, lambda link: link.write(message))
+        self._exchange("write", message, self._link.write, message)
 
     def read(self, timeout_s: float) -> str:
-        return self._through("read", None, lambda link: link.read(timeout_s))
+        return self._exchange("read", None, self._link.read, timeout_s)
 
     def read_characters(self, count: int, timeout_s: float) -> str:
-        return self._through("read", count, lambda link: link.read_characters(count, timeout_s))
+        return self._exchange("read", count, self._link.read_characters, count, timeout_s)
 
     def poll(self) -> int:
-        return self._through("poll", None, lambda link: link.poll())
+        return self._exchange("poll", None, self._link.poll)
 
     def clear(self) -> None:
-        self._through("clear", None, lambda link: link.clear())
+        self._exchange("clear", None, self._link.clear)
 
     def close(self) -> None:
-        link, self._link = self._link, None
-        if link is not None:
-            link.close()
+        link, self._link = self._link, _NotOpen()
+        link.close()

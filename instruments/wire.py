@@ -13,7 +13,10 @@ _Reply = TypeVar("_Reply")
 
 
 class Wire(Adapter):
-    """Gives a driver its link and its clock, and turns link failures into `LinkError`."""
+    """Gives a driver its link and its clock, and turns link failures into `LinkError`.
+
+    It passes by PyMeasure's log of every message, since the tape records them.
+    """
 
     def __init__(self, link: Link, clock: Clock, address: str) -> None:
         super().__init__()
@@ -42,13 +45,13 @@ class Wire(Adapter):
                 "instrument."
             ) from None
 
-    def _write(self, command: str, **_: Any) -> None:
+    def write(self, command: str, **_: Any) -> None:
         if not (command.isascii() and command.isprintable()):
             raise ValueError(f"{command!r} holds characters that could end or split a command.")
         self._last_message = command
         self._guarded(self.link.write, command)
 
-    def _read(self, timeout_s: float = DEFAULT_TIMEOUT_S, **_: Any) -> str:
+    def read(self, timeout_s: float = DEFAULT_TIMEOUT_S, **_: Any) -> str:
         return self._guarded(self.link.read, timeout_s)
 
     def read_characters(self, count: int, timeout_s: float = DEFAULT_TIMEOUT_S) -> str:

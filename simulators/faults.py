@@ -52,6 +52,8 @@ class Injector:
     def due(self, instrument: str, message: str, now_s: float) -> list[Fault]:
         self.commands += 1
         self.on_command(self.commands)
+        if not self._waiting:
+            return []
         due, waiting = [], []
         for fault, seen in self._waiting:
             counts = fault.instrument in (None, instrument) and fault.matching in message

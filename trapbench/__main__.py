@@ -1,5 +1,7 @@
 """The `trapbench` command."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -14,6 +16,9 @@ def main() -> None:
     except ImportError as clash:
         print(clash, file=sys.stderr)
         sys.exit(2)
+    # Searching all that is being imported for garbage, and again at exit, costs a tenth of a run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     from trapbench.cli.app import app
 
     app(prog_name="trapbench")

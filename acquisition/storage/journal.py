@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic_core import to_json
 
 from acquisition.errors import StorageError
 from acquisition.recipe import TableSpec
@@ -196,8 +197,8 @@ class JournalWriter:
     def flush_wire(self) -> None:
         batch, self._wire = self._wire, []
         if batch:
-            lines = "".join(json.dumps(exchange) + "\n" for exchange in batch)
-            self._append(Kind.WIRE, lines.encode())
+            # Ten times as fast as `json`, and a run has several exchanges for each point.
+            self._append(Kind.WIRE, b"\n".join(map(to_json, batch)) + b"\n")
 
     def sync(self, *, now: bool = False) -> None:
         """Push what is written through to the disk, at most once a second unless `now`."""

@@ -43,6 +43,8 @@ _QUANTITY = re.compile(rf"\s*({_NUMBER})\s*(.*?)\s*", re.ASCII | re.DOTALL)
 _FACTOR = r"(?:[^\W\d_]{1,16}|%)(?:(?:\^|\*\*)?-?[1-9])?"
 # Pint evaluates arithmetic, so only plain products of units may reach it.
 _UNIT = re.compile(rf"(?:1? ?/ ?)?{_FACTOR}(?:(?: ?[*/] ?| ){_FACTOR}){{0,4}}")
+_DECADES = {"f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "c": -2, "": 0, "k": 3, "M": 6}
+_PREFIXED = re.compile(r"([fpnumckM]?)(m|s|A|V|Hz|F|S|eV|ohm)(?:\^(-?[1-9]))?")
 _TYPOGRAPHY = str.maketrans("−⁻¹²³·\u00a0\u202f\u2126\u212b", "--123*  ΩÅ")
 
 
@@ -66,6 +68,21 @@ def conversion(unit: str, target: str) -> tuple[float, float]:
     """Return (factor, offset) that turn numbers in `unit` into `target`, or raise ValueError."""
     if unit == target:
         return 1.0, 0.0
+    return _plain_conversion(unit, target) or _pint_conversion(unit, target)
+
+
+def _plain_conversion(unit: str, target: str) -> tuple[float, float] | None:
+    """Importing pint takes up to 0.3 s, and most files only change a prefix."""
+    if (unit, target) == ("degC", "K"):
+        return 1.0, 273.15
+    source, wanted = _PREFIXED.fullmatch(unit), _PREFIXED.fullmatch(target)
+    if not (source and wanted and source.groups()[1:] == wanted.groups()[1:]):
+        return None
+    decades = (_DECADES[source[1]] - _DECADES[wanted[1]]) * int(source[3] or 1)
+    return float(f"1e{decades}"), 0.0
+
+
+def _pint_conversion(unit: str, target: str) -> tuple[float, float]:
     import pint
 
     source, wanted = _spelled_for_pint(unit), _spelled_for_pint(target)

@@ -31,8 +31,9 @@ class Kxci(Instrument):
         self._page = ""
 
     def query(self, message: str, timeout_s: float = DEFAULT_TIMEOUT_S) -> str:
-        self.wire.write(message)
-        return self.wire.read(timeout_s=timeout_s).strip("\r\n ")
+        wire = self.wire  # PyMeasure makes every attribute slow to reach.
+        wire.write(message)
+        return wire.read(timeout_s).strip("\r\n ")
 
     def query_if_known(self, message: str, timeout_s: float = DEFAULT_TIMEOUT_S) -> str | None:
         """Ask what only some software versions answer. None if this one does not."""

@@ -9,6 +9,7 @@ from acquisition.config.device import DeviceFile
 from acquisition.config.files import parse_toml, shipped
 from acquisition.config.overrides import parse_pairs
 from acquisition.config.validation import validated
+from analysis.physics import units
 from analysis.physics.units import parse_quantity
 from tests.recipes import RECIPES
 from trapbench.resolving import equipment_of, read, resolve, stored_setup
@@ -109,3 +110,10 @@ def test_any_value_of_any_setting_gives_a_setup_or_a_clear_error(recipe, data):
     written[kind][data.draw(st.sampled_from(sorted(written[kind])))] = data.draw(JUNK)
     with contextlib.suppress(trapbench.InputError):
         assert stored_setup(written).as_written().keys() == written.keys()
+
+
+@pytest.mark.parametrize("target", ["V", "cm", "cm^2", "cm^-3", "pF", "eV", "ohm", "Hz", "s", "K"])
+def test_the_short_cut_for_prefixes_agrees_with_pint(target):
+    base = target.lstrip("cp")
+    for unit in ["degC"] if target == "K" else [prefix + base for prefix in "fpnumckM"]:
+        assert units._plain_conversion(unit, target) == units._pint_conversion(unit, target)
