@@ -75,7 +75,7 @@ def opened(url: str) -> Iterator[Page]:
         os.close(its_in)
         os.close(its_out)
         try:
-            with open(our_out, "wb", 0) as orders, open(our_in, "rb", 0) as replies:
+            with os.fdopen(our_out, "wb", 0) as orders, os.fdopen(our_in, "rb", 0) as replies:
                 yield Page(orders, replies, url)
         finally:
             os.waitpid(pid, 0)  # It ends when its pipe is closed.

@@ -18,7 +18,7 @@ from analysis.contract import Column
 from trapbench.console.app import make_app
 
 TOKEN = "the-token"
-PATIENCE_S = 90
+PATIENCE_S = 60
 TRACE = TableSpec(
     "trace",
     (Column("cycle", "", ""), Column("t", "s", ""), Column("i_d", "A", ""), status_of("i_d")),

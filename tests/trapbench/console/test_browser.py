@@ -71,7 +71,7 @@ def test_a_run_is_started_watched_reloaded_and_stopped_by_keyboard(console, page
         page.goto(console.url)
         page.get_by_label("Station", exact=True).select_option("bench.toml")
         page.get_by_label("Device", exact=True).select_option("fdsoi")
-        start = button(page, "Start on the real station")
+        start = button(page, "Start for real…")
         expect(start).to_be_enabled()
         expect(page.locator("#simulated")).to_be_hidden()
         tab_to(page, start)

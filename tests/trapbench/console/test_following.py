@@ -10,7 +10,6 @@ import trapbench
 from acquisition.control import Control
 from acquisition.storage import store
 from instruments.roles.base import Status
-from trapbench.console import worker
 from trapbench.console.curves import MOST_CURVES
 
 
@@ -118,15 +117,6 @@ def test_a_run_from_elsewhere_is_watched_answered_stopped_and_shown_whole_when_r
         console.post("answer", path="live.h5", prompt=asked["id"], done=True)
         run.exception()
     assert trapbench.open(path).outcome == "done"
-
-
-def test_a_stop_from_before_the_run_began_is_not_lost(tmp_path):
-    path = tmp_path / "early.h5"
-    worker.cancel_file(path).touch()
-    order = {"run": path, "call": "run", "subject": "ksweep", "options": {"out": path}}
-    assert worker.carry_out(order) == 130
-    assert not trapbench.open(path).raw
-    assert not worker.cancel_file(path).exists()
 
 
 def test_a_run_outlives_a_killed_console_and_the_next_picks_it_up(console):

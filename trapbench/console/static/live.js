@@ -15,6 +15,7 @@ function axis({ name, unit }, log) {
     title: { text: unit ? `${symbol} (${escaped(unit)})` : symbol, standoff: 8 },
     type: log ? "log" : "linear",
     exponentformat: log ? "power" : "SI",
+    minexponent: 2,
     showline: true,
     mirror: true,
     zeroline: false,
@@ -78,12 +79,12 @@ function biasRows({ terminals, grounded, bias_v: bias }) {
 }
 
 function progressOf(run) {
-  const step = run.step_number ? `Step ${run.step_number} of ${run.steps}` : "";
+  const step = run.step_number ? `Step ${run.step_number} of ${run.steps}, ` : "";
   const left = run.left && `${run.left} left${run.simulated ? " in simulated time" : ""}`;
   return [
-    h(".row", h("b", run.stopping ? "Switching off…" : run.step), h("span.soft", step)),
+    h("b.step", scripts(run.stopping ? "Switching off…" : run.step)),
     h("progress", { max: 1, value: run.fraction, "aria-label": "Progress of the run" }),
-    h(".row", h("span", left), h("span.soft.points", count(run.points, "point"))),
+    h("p", left, h("small.clipped", step, count(run.points, "point"))),
   ];
 }
 

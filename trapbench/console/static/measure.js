@@ -54,7 +54,7 @@ export async function measureView(root, _, signal) {
     const real = launching.isReal(choices, draft.station);
     announce("Measure", !real);
     pace.hidden = real;
-    start.textContent = real ? "Start on the real station" : "Start";
+    start.textContent = real ? "Start for real…" : "Start";
     start.disabled = true;
     verdict.classList.add("outdated");
     check();
@@ -74,8 +74,8 @@ export async function measureView(root, _, signal) {
   // Levels and geometry that were typed for one file must not carry over to another unseen.
   const choose = (kind, stale) => (name) => {
     draft[kind] = name;
-    start.disabled = true;
     for (const key of Object.keys(draft.changes)) if (stale.test(key)) delete draft.changes[key];
+    changed();
     loadForm();
   };
   const onRecipe = choose("recipe", /^(?!device\.(lot|wafer|die|notes)$)/);

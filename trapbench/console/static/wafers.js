@@ -49,7 +49,7 @@ export async function wafersView(root, _, signal) {
   const changed = () => {
     pace.hidden = launching.isReal(choices, draft.station);
     announce("Wafers", !pace.hidden);
-    start.textContent = pace.hidden ? "Start on the real station" : "Start";
+    start.textContent = pace.hidden ? "Start for real…" : "Start";
     start.disabled = true;
     check();
   };
