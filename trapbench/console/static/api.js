@@ -32,7 +32,10 @@ export async function post(name, content, signal = null) {
 }
 
 export async function upload(file) {
-  const reply = await request(withQuery("upload", { name: file.name }), { method: "POST", body: file });
+  const reply = await request(withQuery("upload", { name: file.name }), {
+    method: "POST",
+    body: file,
+  });
   return (await reply.json()).path;
 }
 

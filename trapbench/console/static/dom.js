@@ -48,7 +48,9 @@ export function quantity(value, unit) {
   if (value === null) return "none";
   const prefixed = ["V", "A", "F", "S", "Hz", "ohm"].includes(unit) || (unit === "s" && value < 1);
   const isPlain = !prefixed || !value || (Math.abs(value) >= 0.1 && Math.abs(value) < 1000);
-  const thousands = isPlain ? 0 : Math.max(-6, Math.min(3, Math.floor(Math.log10(Math.abs(value)) / 3)));
+  const thousands = isPlain
+    ? 0
+    : Math.max(-6, Math.min(3, Math.floor(Math.log10(Math.abs(value)) / 3)));
   const scaled = value / 1000 ** thousands;
   const digits = Number.isInteger(scaled) ? scaled : +scaled.toPrecision(4);
   return minus(`${digits} ${"afpnµm kMG"[thousands + 6].trim()}${unit}`.trim());
@@ -62,7 +64,8 @@ export const notice = (kind, ...content) => h(`p.notice.${kind}`, content);
 export const badge = (kind, text = kind) => h(`span.badge.${kind}`, text);
 export const simulatedBadge = (simulated) => simulated && badge("simulated", "SIMULATED");
 export const busy = (text) => h("p.busy", { role: "status" }, text);
-export const labelled = (text, control, ...more) => h("label.stacked", h("span", text), control, more);
+export const labelled = (text, control, ...more) =>
+  h("label.stacked", h("span", text), control, more);
 
 export function labelLine(labels) {
   const given = Object.entries(labels ?? {}).filter(([, text]) => text);
@@ -70,14 +73,38 @@ export function labelLine(labels) {
 }
 
 export function table(heads, rows) {
-  const head = h("thead", h("tr", heads.map((content) => h("th", { scope: "col" }, content))));
-  return h("table", head, h("tbody", rows.map((row) => h("tr", row.map((cell) => h("td", cell))))));
+  const head = h(
+    "thead",
+    h(
+      "tr",
+      heads.map((content) => h("th", { scope: "col" }, content)),
+    ),
+  );
+  return h(
+    "table",
+    head,
+    h(
+      "tbody",
+      rows.map((row) =>
+        h(
+          "tr",
+          row.map((cell) => h("td", cell)),
+        ),
+      ),
+    ),
+  );
 }
 
 export function select(label, options, value, onchange) {
   const pairs = options.map((option) => (Array.isArray(option) ? option : [option, option]));
-  const items = pairs.map(([name, text]) => h("option", { value: name, selected: name === value }, text));
-  return h("select", { "aria-label": label, onchange: (event) => onchange?.(event.target.value) }, items);
+  const items = pairs.map(([name, text]) =>
+    h("option", { value: name, selected: name === value }, text),
+  );
+  return h(
+    "select",
+    { "aria-label": label, onchange: (event) => onchange?.(event.target.value) },
+    items,
+  );
 }
 
 export function toast(text, kind = "error") {
@@ -108,7 +135,13 @@ export function confirmed(title, content, yes) {
   return new Promise((resolve) => {
     const no = h("button", { onclick: () => dialog.close() }, "Cancel");
     const agree = h("button.primary", { onclick: () => dialog.close("yes") }, yes);
-    const dialog = h("dialog", { "aria-label": title }, h("h2", title), content, h(".row.end", no, agree));
+    const dialog = h(
+      "dialog",
+      { "aria-label": title },
+      h("h2", title),
+      content,
+      h(".row.end", no, agree),
+    );
     const view = document.querySelector("main > .view");
     const opener = document.activeElement;
     dialog.onkeydown = (event) => {

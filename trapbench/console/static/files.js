@@ -1,7 +1,20 @@
 // Users' own files: drop them anywhere on the page, see what they hold, and analyse them.
 
 import { get, latestOnly, post, upload } from "./api.js";
-import { action, announce, busy, card, count, fill, h, labelled, link, notice, select, toast } from "./dom.js";
+import {
+  action,
+  announce,
+  busy,
+  card,
+  count,
+  fill,
+  h,
+  labelled,
+  link,
+  notice,
+  select,
+  toast,
+} from "./dom.js";
 import { chooser, Form, labelsOf, withoutLabels } from "./forms.js";
 import { figureGrid } from "./plots.js";
 
@@ -15,7 +28,11 @@ async function take(files) {
       return toast(`Kept as ${paths.join(", ")}, and on offer in the lists.`, "good");
     }
     const isOneSession = paths.length === 1 && /\.(h5|hdf5|nxs)$/i.test(paths[0]);
-    if (paths.length) location.hash = link(isOneSession ? "session" : "files", paths.map((path) => ["path", path]));
+    if (paths.length)
+      location.hash = link(
+        isOneSession ? "session" : "files",
+        paths.map((path) => ["path", path]),
+      );
   } catch (failure) {
     toast(failure.message);
   }
@@ -39,11 +56,19 @@ export function acceptDrops() {
 }
 
 function invitation() {
-  const picker = h("input", { type: "file", multiple: true, hidden: true, onchange: () => take([...picker.files]) });
+  const picker = h("input", {
+    type: "file",
+    multiple: true,
+    hidden: true,
+    onchange: () => take([...picker.files]),
+  });
   return h(
     ".dropzone",
     h("h1", "Drop a file anywhere on this page"),
-    h("p.soft", "From a 4200, EasyEXPERT, IC-CAP or LabVIEW, or any table. Several files dropped together are one measurement."),
+    h(
+      "p.soft",
+      "From a 4200, EasyEXPERT, IC-CAP or LabVIEW, or any table. Several files dropped together are one measurement.",
+    ),
     h("button.primary", { onclick: () => picker.click() }, "Choose files…"),
     picker,
   );
@@ -61,8 +86,17 @@ export async function filesView(root, parameters, signal) {
   const paths = parameters.getAll("path");
   announce("Analyse a file", false);
   if (!paths.length) return fill(root, invitation());
-  const [file, choices] = await Promise.all([post("files", { paths }, signal), get("choices", {}, signal)]);
-  const order = { paths, method: file.methods[0] ?? "transfer", device: "", changes: {}, columns: {} };
+  const [file, choices] = await Promise.all([
+    post("files", { paths }, signal),
+    get("choices", {}, signal),
+  ]);
+  const order = {
+    paths,
+    method: file.methods[0] ?? "transfer",
+    device: "",
+    changes: {},
+    columns: {},
+  };
   const [settings, verdict] = [h("div", busy("Loading")), h("div")];
   let form;
 
@@ -73,7 +107,12 @@ export async function filesView(root, parameters, signal) {
       form = new Form(order.changes, () => {});
       fill(
         settings,
-        h("details", { open: !file.methods.includes(order.method) }, h("summary", "Columns"), h(".choosers", mapping)),
+        h(
+          "details",
+          { open: !file.methods.includes(order.method) },
+          h("summary", "Columns"),
+          h(".choosers", mapping),
+        ),
         form.folded("Analysis", analysis),
         form.folded("Device", withoutLabels(device)),
         form.folded("Labels", labelsOf(device)),
@@ -95,16 +134,43 @@ export async function filesView(root, parameters, signal) {
       fill(verdict, notice("error", failure.message));
     }
   });
-  const fitting = file.methods.length ? `Its columns suit ${file.methods.join(", ")}.` : "No method recognises its columns: name them below.";
+  const fitting = file.methods.length
+    ? `Its columns suit ${file.methods.join(", ")}.`
+    : "No method recognises its columns: name them below.";
   const size = `${file.format}, ${count(file.records, "record")}, ${count(file.rows, "row")}`;
-  const choosers = h(".pair", chooser("Method", choices.method, order.method, choose("method")), chooser("Device", choices.device, "", choose("device"), "none"));
+  const choosers = h(
+    ".pair",
+    chooser("Method", choices.method, order.method, choose("method")),
+    chooser("Device", choices.device, "", choose("device"), "none"),
+  );
   announce(paths[0], file.simulated);
   fill(
     root,
-    h(".title", h("h1", paths.join(", ")), paths.length > 1 && h("a", { href: link("files", paths.toReversed().map((path) => ["path", path])) }, "Reverse their order")),
-    h("p.byline.soft", `${paths.length > 1 ? "The first file: " : ""}${size}. Columns: ${Object.keys(file.columns).join(", ")}`),
+    h(
+      ".title",
+      h("h1", paths.join(", ")),
+      paths.length > 1 &&
+        h(
+          "a",
+          {
+            href: link(
+              "files",
+              paths.toReversed().map((path) => ["path", path]),
+            ),
+          },
+          "Reverse their order",
+        ),
+    ),
+    h(
+      "p.byline.soft",
+      `${paths.length > 1 ? "The first file: " : ""}${size}. Columns: ${Object.keys(file.columns).join(", ")}`,
+    ),
     file.warnings.map((text) => notice("warning", text)),
-    h(".halves", card("", choosers, h(".row", h("p.help", fitting), analyse), verdict, settings), figureGrid(file.figures, file.simulated)),
+    h(
+      ".halves",
+      card("", choosers, h(".row", h("p.help", fitting), analyse), verdict, settings),
+      figureGrid(file.figures, file.simulated),
+    ),
   );
   await loadForm();
 }

@@ -9,9 +9,14 @@ export const withoutLabels = (fields) => fields.filter((field) => !isLabel(field
 function control(field, value) {
   if (field.kind === "flag") return h("input", { type: "checkbox", checked: value === "true" });
   if (field.kind === "choice" && !field.several) {
-    return select(field.name, [...(field.optional ? [["", "not set"]] : []), ...field.choices], value);
+    return select(
+      field.name,
+      [...(field.optional ? [["", "not set"]] : []), ...field.choices],
+      value,
+    );
   }
-  const placeholder = field.kind === "file" ? "a file in this folder" : field.optional ? "not set" : "";
+  const placeholder =
+    field.kind === "file" ? "a file in this folder" : field.optional ? "not set" : "";
   return h("input", { type: "text", value, placeholder, spellcheck: false, autocomplete: "off" });
 }
 
@@ -34,8 +39,16 @@ export class Form {
     const input = control(field, this.changes[id] ?? field.value);
     const fault = h("p.fault", { id: `${id}-fault` });
     const help = h("p.help", { id: `${id}-help` }, scripts(helpFor(field)));
-    const undo = h("button.undo", { type: "button", title: `Back to ${field.value || "empty"}` }, "undo");
-    const hint = [field.several && "list", field.several && field.unit && ", ", scripts(field.unit)];
+    const undo = h(
+      "button.undo",
+      { type: "button", title: `Back to ${field.value || "empty"}` },
+      "undo",
+    );
+    const hint = [
+      field.several && "list",
+      field.several && field.unit && ", ",
+      scripts(field.unit),
+    ];
     const label = h("label", { htmlFor: id }, field.name, h("small", hint));
     const row = h(".field", label, input, h("div", fault, help), undo);
     const take = (text) => {
@@ -50,7 +63,10 @@ export class Form {
       this.onchange();
     };
     undo.onclick = () => {
-      Object.assign(input, field.kind === "flag" ? { checked: field.value === "true" } : { value: field.value });
+      Object.assign(
+        input,
+        field.kind === "flag" ? { checked: field.value === "true" } : { value: field.value },
+      );
       input.oninput();
       input.focus();
     };
@@ -60,7 +76,10 @@ export class Form {
   }
 
   rows(fields) {
-    return h(".fields", fields.map((field) => this.#row(field)));
+    return h(
+      ".fields",
+      fields.map((field) => this.#row(field)),
+    );
   }
 
   /** Fields under a heading that opens, as it does by itself on a change or a fault. */
@@ -75,7 +94,13 @@ export class Form {
   byImportance(fields, moreTitle) {
     const given = fields.filter((field) => field.given);
     const first = given.length ? given : fields.slice(0, 6);
-    return [this.rows(first), this.folded(moreTitle, fields.filter((field) => !first.includes(field)))];
+    return [
+      this.rows(first),
+      this.folded(
+        moreTitle,
+        fields.filter((field) => !first.includes(field)),
+      ),
+    ];
   }
 
   /** Drop changes that belong to no field, as after another recipe was chosen. */
@@ -88,7 +113,8 @@ export class Form {
       const text = faults[key] ?? "";
       fill(fault, text);
       input.ariaInvalid = String(Boolean(text));
-      for (let fold = input; text && (fold = fold.parentElement.closest("details")); ) fold.open = true;
+      for (let fold = input; text && (fold = fold.parentElement.closest("details"));)
+        fold.open = true;
     }
   }
 }
@@ -96,16 +122,24 @@ export class Form {
 /** A list of the folder's own files, then the shipped ones, with the summary of the chosen one. */
 export function chooser(label, offers, value, onchange, none) {
   const option = ({ name, real }) => h("option", { value: name }, real ? `${name} (real)` : name);
-  const group = (title, members) => members.length && h("optgroup", { label: title }, members.map(option));
+  const group = (title, members) =>
+    members.length && h("optgroup", { label: title }, members.map(option));
   const list = h(
     "select",
     { "aria-label": label },
     none && h("option", { value: "" }, none),
-    group("In this folder", offers.filter((offer) => offer.shipped === false)),
-    group("Shipped", offers.filter((offer) => offer.shipped !== false)),
+    group(
+      "In this folder",
+      offers.filter((offer) => offer.shipped === false),
+    ),
+    group(
+      "Shipped",
+      offers.filter((offer) => offer.shipped !== false),
+    ),
   );
   const about = h("small");
-  const describe = () => fill(about, scripts(offers.find(({ name }) => name === list.value)?.summary ?? ""));
+  const describe = () =>
+    fill(about, scripts(offers.find(({ name }) => name === list.value)?.summary ?? ""));
   list.value = value;
   list.onchange = () => {
     describe();

@@ -5,7 +5,11 @@ import { action, fill, h, link, refill, retitle, simulatedBadge } from "./dom.js
 
 const holder = document.querySelector("#runs");
 const offline = document.querySelector("#offline");
-const idle = h(".run", h("span.soft", "Nothing is running"), h("button.stop", { disabled: true }, "Stop"));
+const idle = h(
+  ".run",
+  h("span.soft", "Nothing is running"),
+  h("button.stop", { disabled: true }, "Stop"),
+);
 const chips = new Map();
 let wake = () => {};
 
@@ -55,7 +59,8 @@ export async function watchRuns() {
       show((await get("runs")).runs);
       offline.hidden = true;
     } catch (failure) {
-      const advice = "Runs carry on, but this page can neither show nor stop them. Start " +
+      const advice =
+        "Runs carry on, but this page can neither show nor stop them. Start " +
         "`trapbench serve` again, and open the address that it prints.";
       offline.textContent = failure.status ? failure.message : `${failure.message} ${advice}`;
       offline.hidden = false;

@@ -22,30 +22,47 @@ function gauge({ low_v: low, high_v: high, limit }) {
     element.style.width = `${(100 * (end - start)) / (to - from || 1)}%`;
     return element;
   };
-  return h(".gauge", part("allowed", limit.min_v, limit.max_v), part("zero", 0, 0), part("forced", low, high));
+  return h(
+    ".gauge",
+    part("allowed", limit.min_v, limit.max_v),
+    part("zero", 0, 0),
+    part("forced", low, high),
+  );
 }
 
 export function levels(plan) {
   const rows = Object.entries(plan.terminals).map(([terminal, demand]) => {
     const { limit, breach, compliance_a: compliance } = demand;
     const forced = [span(demand.low_v, demand.high_v), compliance && quantity(compliance, "A")];
-    const allowed = limit && [span(limit.min_v, limit.max_v), limit.current_a && quantity(limit.current_a, "A")];
+    const allowed = limit && [
+      span(limit.min_v, limit.max_v),
+      limit.current_a && quantity(limit.current_a, "A"),
+    ];
     return h(
       breach ? "li.breach" : "li",
       h(".row", h("b", words(terminal)), h("span", forced.filter(Boolean).join(", "))),
       limit && gauge(demand),
-      breach ? h("p.fault", `${breach}.`) : h("small", limit ? `limit ${allowed.filter(Boolean).join(", ")}` : "no limit"),
+      breach
+        ? h("p.fault", `${breach}.`)
+        : h("small", limit ? `limit ${allowed.filter(Boolean).join(", ")}` : "no limit"),
     );
   });
-  const remarks = [plan.warnings.map((text) => notice("warning", text)), plan.notes.map((text) => h("p.help", text))];
+  const remarks = [
+    plan.warnings.map((text) => notice("warning", text)),
+    plan.notes.map((text) => h("p.help", text)),
+  ];
   return [h("ul.levels", rows), remarks];
 }
 
-export const isWithinLimits = (plan) => Object.values(plan.terminals).every(({ breach }) => !breach);
+export const isWithinLimits = (plan) =>
+  Object.values(plan.terminals).every(({ breach }) => !breach);
 
 export function paceChoice(draft) {
   draft.pace ??= "fit";
-  return labelled("Simulated time", select("Simulated time", PACES, draft.pace, (pace) => (draft.pace = pace)));
+  return labelled(
+    "Simulated time",
+    select("Simulated time", PACES, draft.pace, (pace) => (draft.pace = pace)),
+  );
 }
 
 export function unattendedChoice(draft, onchange) {
@@ -59,7 +76,11 @@ export function unattendedChoice(draft, onchange) {
 
 /** Send an order. On a real station the user first confirms `summary`. Returns the run's path. */
 export async function launch(route, order, { simulated, seconds }, summary) {
-  if (!simulated && !(await confirmed("Put volts on a real device?", summary, "Switch on and measure"))) return null;
+  if (
+    !simulated &&
+    !(await confirmed("Put volts on a real device?", summary, "Switch on and measure"))
+  )
+    return null;
   const pace = order.pace === "fit" ? Math.max(1, seconds / FITTED_S) : Number(order.pace);
   const { path } = await post(route, { ...order, simulated, pace: (simulated && pace) || null });
   lookForRuns();
@@ -82,4 +103,5 @@ export function keepOffered(draft, choices, blank) {
   }
 }
 
-export const isReal = (choices, station) => choices.station.some(({ name, real }) => real && name === station);
+export const isReal = (choices, station) =>
+  choices.station.some(({ name, real }) => real && name === station);

@@ -32,7 +32,8 @@ async function show() {
   const { signal } = (leaving = new AbortController());
   const [name, query] = location.hash.slice(1).split("?");
   const [view, tab] = VIEWS.get(name) ?? VIEWS.get("measure");
-  for (const anchor of document.querySelectorAll("nav a")) anchor.ariaCurrent = anchor.hash === `#${tab}` ? "page" : null;
+  for (const anchor of document.querySelectorAll("nav a"))
+    anchor.ariaCurrent = anchor.hash === `#${tab}` ? "page" : null;
   const root = h(".view", busy("Loading"));
   fill(main, root).focus({ preventScroll: true });
   fill(document.querySelector("#toasts"));

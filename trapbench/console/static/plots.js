@@ -25,12 +25,16 @@ function withScale(figure, axis, log) {
   const changed = log !== (given.type === "log");
   const layout = { ...given, type: log ? "log" : "-", uirevision: `${log} ${given.title.text}` };
   if (range && !changed) layout.range = range;
-  const isOwn = (trace) => trace.type !== "heatmap" && (axis === "x" || (trace.yaxis ?? "y") === "y");
-  const isNegative = (trace) => isOwn(trace) && !trace.fill && trace[axis].some((value) => value < 0);
+  const isOwn = (trace) =>
+    trace.type !== "heatmap" && (axis === "x" || (trace.yaxis ?? "y") === "y");
+  const isNegative = (trace) =>
+    isOwn(trace) && !trace.fill && trace[axis].some((value) => value < 0);
   let { data } = figure;
   if (log && (changed || figure.magnitudes) && data.some(isNegative)) {
     const magnitudes = (values) => values.map((value) => value && Math.abs(value));
-    data = data.map((trace) => (isOwn(trace) ? { ...trace, [axis]: magnitudes(trace[axis]) } : trace));
+    data = data.map((trace) =>
+      isOwn(trace) ? { ...trace, [axis]: magnitudes(trace[axis]) } : trace,
+    );
     layout.title = { ...given.title, text: given.title.text.replace(/^.*?(?= \(|$)/, "|$&|") };
   }
   return { ...figure, data, layout: { ...figure.layout, [name]: layout } };
@@ -101,11 +105,23 @@ matchMedia("(prefers-color-scheme: dark)").onchange = () => plots.forEach((plot)
 export function figureGrid(figures, simulated) {
   const cards = figures.map((figure) => {
     const plot = new Plot();
-    const mark = { text: "SIMULATED", xref: "paper", yref: "paper", x: 0.99, y: 0.99, showarrow: false };
+    const mark = {
+      text: "SIMULATED",
+      xref: "paper",
+      yref: "paper",
+      x: 0.99,
+      y: 0.99,
+      showarrow: false,
+    };
     if (simulated) figure.layout.annotations = [{ ...mark, font: { color: "#a565bd", size: 10 } }];
     setTimeout(() => plot.draw(figure));
     const caption = figure.caption && h("figcaption", scripts(figure.caption));
-    return h("figure.card", h(".row", h("h2", scripts(figure.title)), plot.switches), plot.element, caption);
+    return h(
+      "figure.card",
+      h(".row", h("h2", scripts(figure.title)), plot.switches),
+      plot.element,
+      caption,
+    );
   });
   return h(".figures", cards);
 }

@@ -1,7 +1,23 @@
 // One wafer: its map filling in, beside the curves of the die that is being measured.
 
 import { download, get, pause, poll } from "./api.js";
-import { action, announce, badge, busy, card, fill, h, labelLine, link, notice, number, refill, scripts, select, table } from "./dom.js";
+import {
+  action,
+  announce,
+  badge,
+  busy,
+  card,
+  fill,
+  h,
+  labelLine,
+  link,
+  notice,
+  number,
+  refill,
+  scripts,
+  select,
+  table,
+} from "./dom.js";
 import { runName } from "./header.js";
 import { launch } from "./launching.js";
 import { LivePanel, showPrompt } from "./live.js";
@@ -30,9 +46,12 @@ class WaferMap {
   element = h("div", this.#grid, this.#scale);
 
   #layOut(dies) {
-    const [[left, right], [bottom, top]] = ["x", "y"].map((axis) => extent(dies.map((die) => die[axis])));
+    const [[left, right], [bottom, top]] = ["x", "y"].map((axis) =>
+      extent(dies.map((die) => die[axis])),
+    );
     this.#cells = new Map(dies.map((die) => [die.session, h("a")]));
-    for (const { session, x, y } of dies) this.#cells.get(session).style.gridArea = `${top - y + 1} / ${x - left + 1}`;
+    for (const { session, x, y } of dies)
+      this.#cells.get(session).style.gridArea = `${top - y + 1} / ${x - left + 1}`;
     this.#grid.style.setProperty("--columns", right - left + 1);
     this.#grid.style.setProperty("--rows", top - bottom + 1);
     this.#grid.classList.toggle("dense", right - left >= MOST_LABELLED_COLUMNS);
@@ -40,53 +59,107 @@ class WaferMap {
   }
 
   show({ dies, quantity, current }) {
-    refill(this.#grid, dies.map((die) => die.session), () => this.#layOut(dies));
+    refill(
+      this.#grid,
+      dies.map((die) => die.session),
+      () => this.#layOut(dies),
+    );
     const [low, high] = extent(dies.map((die) => die.value).filter((value) => value !== null));
     for (const die of dies) {
       const cell = this.#cells.get(die.session);
-      const position = die.value === null ? null : high > low ? (die.value - low) / (high - low) : 0.5;
-      const kinds = [die.status.replace(" ", "-"), die.session === current && "current", die.outlier && "outlier"];
+      const position =
+        die.value === null ? null : high > low ? (die.value - low) / (high - low) : 0.5;
+      const kinds = [
+        die.status.replace(" ", "-"),
+        die.session === current && "current",
+        die.outlier && "outlier",
+      ];
       cell.className = kinds.filter(Boolean).join(" ");
       cell.style.background = position === null ? "" : colourAt(position);
       cell.style.color = position === null ? "" : position > 0.55 ? "#000" : "#fff";
       const text = position === null ? (SIGNS[die.status] ?? "") : short(die.value);
       refill(cell, text, () => h(position === null ? "b" : "span", text));
-      const said = die.text ? `${die.text} ${quantity.unit}${die.outlier ? ", outlier" : ""}` : `${die.status}. ${die.reason}`;
+      const said = die.text
+        ? `${die.text} ${quantity.unit}${die.outlier ? ", outlier" : ""}`
+        : `${die.status}. ${die.reason}`;
       cell.title = cell.ariaLabel = `Die (${die.x}, ${die.y}): ${said}`;
-      if (!["pending", "skipped"].includes(die.status)) cell.href = link("session", { path: die.session });
+      if (!["pending", "skipped"].includes(die.status))
+        cell.href = link("session", { path: die.session });
     }
     refill(this.#scale, [low, high, quantity], () => {
       const ramp = h("span.ramp");
       ramp.style.background = `linear-gradient(to right, ${VIRIDIS})`;
-      return low <= high && [h("span", number(short(low))), ramp, h("span", number(short(high)), " ", scripts(quantity.unit))];
+      return (
+        low <= high && [
+          h("span", number(short(low))),
+          ramp,
+          h("span", number(short(high)), " ", scripts(quantity.unit)),
+        ]
+      );
     });
   }
 }
 
 function findings({ quantity, counts, dies, left, simulated }) {
   const odd = dies.filter((die) => die.outlier || die.status in SIGNS);
-  const rows = odd.map((die) => [h("span.whole", `(${die.x}, ${die.y})`), h("span.whole", die.outlier ? "outlier" : `${SIGNS[die.status]} ${die.status}`), die.outlier ? number(die.text) : h("small", die.reason)]);
+  const rows = odd.map((die) => [
+    h("span.whole", `(${die.x}, ${die.y})`),
+    h("span.whole", die.outlier ? "outlier" : `${SIGNS[die.status]} ${die.status}`),
+    die.outlier ? number(die.text) : h("small", die.reason),
+  ]);
   return [
-    quantity && h("p.headline", h("b", number(quantity.median), " ", h("small", scripts(quantity.unit))), h("small", `median ${quantity.name}; standard deviation `, number(quantity.spread))),
-    h("p", Object.entries(counts).map(([status, n]) => `${n} ${status}`).join(", "), left && `; about ${left} left${simulated ? " in simulated time" : ""}`),
+    quantity &&
+      h(
+        "p.headline",
+        h("b", number(quantity.median), " ", h("small", scripts(quantity.unit))),
+        h("small", `median ${quantity.name}; standard deviation `, number(quantity.spread)),
+      ),
+    h(
+      "p",
+      Object.entries(counts)
+        .map(([status, n]) => `${n} ${status}`)
+        .join(", "),
+      left && `; about ${left} left${simulated ? " in simulated time" : ""}`,
+    ),
     rows.length && h(".scroll.short", { tabIndex: 0 }, table(["Die", "State", ""], rows)),
   ];
 }
 
 function tools({ path, outcome, simulated }, resumed) {
   const resume = async () => {
-    const summary = h("p", `${runName(path)} carries on with the dies that are left. The same wafer must be on the chuck.`);
+    const summary = h(
+      "p",
+      `${runName(path)} carries on with the dies that are left. The same wafer must be on the chuck.`,
+    );
     if (await launch("wafer/resume", { path }, { simulated }, summary)) resumed();
   };
-  return h(".row.end", outcome !== "done" && action("", "Resume", resume), action("", "Export table", () => download("wafer/table", { path })));
+  return h(
+    ".row.end",
+    outcome !== "done" && action("", "Resume", resume),
+    action("", "Export table", () => download("wafer/table", { path })),
+  );
 }
 
 export async function waferView(root, parameters, signal) {
   const asked = { path: parameters.get("path"), group: "", quantity: "" };
   const [map, panel] = [new WaferMap(), new LivePanel()];
-  const [title, prompt, message, choosers, found] = [h(".title"), h("div"), h("div"), h(".row.start"), h("div")];
-  const live = h(".stack.compact", panel.curves, h(".pair", card("This die", panel.progress), card("Bias now", panel.bias)));
-  const body = h(".halves", card("", choosers, map.element), h(".stack", live, card("Over the wafer", found)));
+  const [title, prompt, message, choosers, found] = [
+    h(".title"),
+    h("div"),
+    h("div"),
+    h(".row.start"),
+    h("div"),
+  ];
+  const live = h(
+    ".stack.compact",
+    panel.curves,
+    h(".pair", card("This die", panel.progress), card("Bias now", panel.bias)),
+  );
+  const body = h(
+    ".halves",
+    card("", choosers, map.element),
+    h(".stack", live, card("Over the wafer", found)),
+  );
   let current;
   fill(root, title, prompt, panel.prompt, message, body);
 
@@ -95,11 +168,22 @@ export async function waferView(root, parameters, signal) {
     const { state, outcome, groups, group, quantities, quantity } = wafer;
     current = wafer.current;
     announce(runName(asked.path), wafer.simulated);
-    refill(title, [state, outcome, wafer.labels], () => [h("h1", runName(asked.path)), badge(outcome ?? "running", outcome ?? state), labelLine(wafer.labels), state === "ended" && tools(wafer, refresh)]);
+    refill(title, [state, outcome, wafer.labels], () => [
+      h("h1", runName(asked.path)),
+      badge(outcome ?? "running", outcome ?? state),
+      labelLine(wafer.labels),
+      state === "ended" && tools(wafer, refresh),
+    ]);
     showPrompt(prompt, asked.path, wafer.prompt);
-    const killed = outcome === "killed" && "Its process ended without switching off, so a device may still be biased.";
+    const killed =
+      outcome === "killed" &&
+      "Its process ended without switching off, so a device may still be biased.";
     const trouble = wafer.error || killed || (state === "ended" && wafer.message);
-    refill(message, [state, trouble], () => (state === "starting" ? busy("Starting") : trouble && notice(outcome === "stopped" ? "warning" : "error", trouble)));
+    refill(message, [state, trouble], () =>
+      state === "starting"
+        ? busy("Starting")
+        : trouble && notice(outcome === "stopped" ? "warning" : "error", trouble),
+    );
     body.hidden = !wafer.dies;
     live.hidden = state !== "running";
     if (!wafer.dies) return;

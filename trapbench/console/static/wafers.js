@@ -1,7 +1,21 @@
 // Start a wafer from a plan, and list the folder's wafers.
 
 import { get, latestOnly, post } from "./api.js";
-import { action, announce, badge, busy, card, count, fill, h, labelled, link, notice, simulatedBadge, table } from "./dom.js";
+import {
+  action,
+  announce,
+  badge,
+  busy,
+  card,
+  count,
+  fill,
+  h,
+  labelled,
+  link,
+  notice,
+  simulatedBadge,
+  table,
+} from "./dom.js";
 import { chooser } from "./forms.js";
 import { runName } from "./header.js";
 import * as launching from "./launching.js";
@@ -21,12 +35,17 @@ function waferList(wafers) {
     String(measurements),
     h(".row.start", simulatedBadge(simulated), badge(outcome)),
   ]);
-  return rows.length ? table(["Folder", "Lot", "Wafer", "Measurements", "State"], rows) : h("p.empty", "None yet.");
+  return rows.length
+    ? table(["Folder", "Lot", "Wafer", "Measurements", "State"], rows)
+    : h("p.empty", "None yet.");
 }
 
 export async function wafersView(root, _, signal) {
   const draft = launching.remembered("wafers", BLANK, signal);
-  const [choices, { wafers }] = await Promise.all([get("choices", {}, signal), get("wafers", {}, signal)]);
+  const [choices, { wafers }] = await Promise.all([
+    get("choices", {}, signal),
+    get("wafers", {}, signal),
+  ]);
   launching.keepOffered(draft, choices, BLANK);
   const verdict = h(".verdict", { "aria-live": "polite" }, busy("Planning"));
   const name = h("input", { type: "text", value: freeName(wafers) });
@@ -34,7 +53,11 @@ export async function wafersView(root, _, signal) {
   let plan;
 
   const summary = () => [
-    h("p.headline", h("b", `About ${plan.duration}`), h("small", plan.dies ? count(plan.dies.length, "die") : "for each die of the prober's map")),
+    h(
+      "p.headline",
+      h("b", `About ${plan.duration}`),
+      h("small", plan.dies ? count(plan.dies.length, "die") : "for each die of the prober's map"),
+    ),
     plan.jobs.map((job) => [h("h3", job.name), launching.levels(job)]),
   ];
   const check = latestOnly(signal, 0, async (own) => {
@@ -58,13 +81,39 @@ export async function wafersView(root, _, signal) {
     changed();
   };
   const start = action(".primary", "Start", async () => {
-    const path = await launching.launch("wafer/start", { ...draft, name: name.value }, plan, summary());
+    const path = await launching.launch(
+      "wafer/start",
+      { ...draft, name: name.value },
+      plan,
+      summary(),
+    );
     if (path) location.hash = link("wafer", { path });
   });
-  const files = h(".pair", chooser("Plan", choices.plan, draft.plan, choose("plan")), chooser("Station", choices.station, draft.station, choose("station"), "the plan's simulated one"));
-  const options = [h(".pair", labelled("Folder name", name), pace), launching.unattendedChoice(draft, changed)];
-  const side = card("Levels against the devices' limits", verdict, h(".go", options, h(".row.end", start)));
-  const main = h(".stack", card("Measure a wafer", files), card("Wafers in this folder", waferList(wafers)));
+  const files = h(
+    ".pair",
+    chooser("Plan", choices.plan, draft.plan, choose("plan")),
+    chooser(
+      "Station",
+      choices.station,
+      draft.station,
+      choose("station"),
+      "the plan's simulated one",
+    ),
+  );
+  const options = [
+    h(".pair", labelled("Folder name", name), pace),
+    launching.unattendedChoice(draft, changed),
+  ];
+  const side = card(
+    "Levels against the devices' limits",
+    verdict,
+    h(".go", options, h(".row.end", start)),
+  );
+  const main = h(
+    ".stack",
+    card("Measure a wafer", files),
+    card("Wafers in this folder", waferList(wafers)),
+  );
   fill(root, h("h1.unseen", "Wafers"), h(".split", main, h("aside.pinned", side)));
   changed();
 }
