@@ -12,6 +12,7 @@ RANGE_GAIN_SIGMA = 1e-3
 """The relative error that is assumed of each current range of an SMU."""
 SOURCE_GAIN_SIGMA = 2e-4
 """The same for its voltage source."""
+SOURCE_OFFSET_SIGMA_V = 1.5e-4
 _SAME_BIAS_V = 2e-3
 
 

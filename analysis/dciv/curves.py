@@ -58,7 +58,7 @@ class Curve:
         count = max(len(self.amps) // 12, 1)
         means_a = np.convolve(self.amps, np.ones(count) / count, "valid")
         rise_a = means_a.max() - means_a[[0, -1]].max()
-        return not self.visible and rise_a > 8 * self.noise_a / np.sqrt(count)
+        return not self.visible and bool(rise_a > 8 * self.noise_a / np.sqrt(count))
 
     @property
     def enclosed(self) -> bool:

@@ -1,4 +1,4 @@
-"""The gated diode in reverse bias, after Grove and Fitzgerald (Solid-State Electronics, 1966).
+"""The gated diode in reverse bias: surface generation current and velocity.
 
 The interface generates only while it is depleted. Inversion screens it and leaves the depleted
 layer below at work, so the step from the plateau down to inversion is the interface's share.

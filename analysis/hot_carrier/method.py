@@ -26,8 +26,8 @@ from analysis.pumping.summary import (
     describe_damage,
     describe_fresh,
     methods_table,
-    settled_charge,
 )
+from analysis.pumping.trap_charge import settled_charge
 from analysis.result import Result, Value
 from analysis.sweeps import robust_rms
 from analysis.tables import Table, Tables, groups, row_count, select, stack

@@ -199,7 +199,7 @@ class GlobalFit:
             "fixed charge": _FIXED,
             "free carriers": _CROWDING,
             "leakage": _LEAKAGE,
-            "current ranges": slice(_METER, None),
+            "source and ammeter": slice(_METER, None),
         }
         return (
             {"noise": float(np.linalg.norm(row @ self._noise_gain))}

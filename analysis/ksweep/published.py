@@ -1,4 +1,4 @@
-"""The two models of Vermeer et al., IEEE Trans. Electron Devices 68, 497 (2021).
+"""The two models of Vermeer et al., IEEE Trans. Electron Devices (2021).
 
 Both read the local slope d ln I_D / dV_FG at several k, and both take free carriers for traps.
 Slopes have one row for each k and one column for each V_FG, with NaN where there is none.

@@ -5,7 +5,7 @@ from numpy.polynomial import chebyshev
 
 from analysis.ksweep import artefacts
 from analysis.ksweep.curves import Curve
-from analysis.sweeps import RANGE_GAIN_SIGMA, current_range
+from analysis.sweeps import RANGE_GAIN_SIGMA, SOURCE_GAIN_SIGMA, current_range
 from analysis.tables import Floats
 
 _BIN_IN_KT = 0.25
@@ -54,8 +54,10 @@ class Readings:
         return np.add.reduceat(values, self._starts, axis=-1) / self._counts
 
     def _meter(self, curves: list[Curve]) -> Floats:
-        """First each curve's own scale, then gains and offsets of ranges, then other jumps."""
+        """Each curve's own scale, the source's gain, gains and offsets of ranges, other jumps."""
         columns = [_FREE * (self.curve == number) for number in range(len(curves))]
+        # A source that sweeps a little too far makes every slope steeper by as much.
+        columns.append(SOURCE_GAIN_SIGMA * self._mean(np.log(self._amps / self._lowest_a)))
         ranges = current_range(np.log(self._amps))
         at_change: dict[int, list[float]] = {}
         elsewhere = []

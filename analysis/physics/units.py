@@ -3,6 +3,7 @@
 import math
 import re
 from functools import cache
+from numbers import Real
 from typing import Any
 
 # Pint's full registry takes half a second to load, and would read "nm" typed as "NM" as miles.
@@ -103,7 +104,7 @@ def parse_quantity(given: object, unit: str, *, shown: str = "", difference: boo
     With `difference`, "0.5 degC" is half a kelvin and not 273.65 K.
     """
     shown = shown or unit
-    if isinstance(given, bool) or not isinstance(given, int | float | str):
+    if isinstance(given, bool) or not isinstance(given, Real | str):
         raise ValueError(f'expected a quantity such as "1 {shown}", not {given!r}')
     text = str(given).replace("−", "-").replace("\u00a0", " ").replace("\u202f", " ")
     if re.match(r"\s*[-+]?\d+,\d", text):

@@ -1,5 +1,6 @@
 """From the two halves to profiles along the whole channel, in the device's own polarity."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,7 @@ from analysis.pumping.fresh import FreshHalf, KnownLevels, calibrate
 from analysis.pumping.inversion import Inversion, TrapCharge, invert
 from analysis.pumping.junction import fit_junction
 from analysis.pumping.published import PUBLISHED, local_oxide_capacitance_f_cm2, slices
+from analysis.sweeps import RANGE_GAIN_SIGMA
 from analysis.tables import Floats, Table
 
 SIDES = ("source", "drain")
@@ -24,10 +26,8 @@ _N_OT_MODEL_ERROR = 0.15
 """Of N_ot, and of the N_it beside it: traps are only roughly half donors and half acceptors."""
 _N_OT_FLOOR_V = 0.025
 """Where V_th(x) is steep, an error of a nanometre in position reads as this shift by charge."""
-PUBLISHED_CHARGE = TrapCharge(0.5, 0.15)
-"""Eq. 4 of Starkov et al., with what other trap spectra and pulse edges make of it."""
-_HELD, _FREE = 1e-4, 0.2
-"""Spreads of the trap's charge in a fit."""
+_HELD = 1e-4
+"""The spread that holds the trap's charge fixed in a fit."""
 
 
 @dataclass(frozen=True)
@@ -108,12 +108,13 @@ class Channel:
         ).astype(bool)
         self.length_sigma = max(half.length_sigma for half in self.halves.values())
         self.width_sigma = device.width_sigma / device.number("width")
-        self.scale_sigma = float(
-            np.linalg.norm(
-                [self.length_sigma, self.width_sigma, device.length_sigma / self.length_cm]
-            )
+        self.scale_sigma = math.hypot(
+            self.length_sigma,
+            self.width_sigma,
+            device.length_sigma / self.length_cm,
+            RANGE_GAIN_SIGMA,
         )
-        """The relative uncertainty that the pumped area gives every density."""
+        """The relative uncertainty that the pumped area and the ammeter give every density."""
 
     def position_cm(self, side: str, inside_cm: Floats | float) -> Floats:
         return np.asarray(inside_cm if side == "source" else self.length_cm - inside_cm)
@@ -153,7 +154,7 @@ class Channel:
         columns = {name: joined(name) for name in ("v_th", "v_fb", "resolution", "c_ox")}
         return {"x": self.x_cm * NM_PER_CM} | columns
 
-    def _stressed_curves(self, stressed: Measurement) -> dict[str, Curve]:
+    def stressed_curves(self, stressed: Measurement) -> dict[str, Curve]:
         fresh, later = self.measurement.curves, stressed.curves
         if all(side in later for side in self.halves):
             return {side: later[side] for side in self.halves}
@@ -165,29 +166,6 @@ class Channel:
             f"of {', '.join(later)}. Measure the same terminals both times."
         )
 
-    def measured_charge(self, stressed: Measurement) -> TrapCharge | None:
-        """Return the charge of a trap, if damage spread along the quieter half shows it.
-
-        Under a peak it cannot be told from oxide charge. Along the channel it can: the plateau
-        counts the traps, and they part V_th from V_fb, which oxide charge moves together.
-        """
-        curves = self._stressed_curves(stressed)
-        side = min(curves, key=lambda side: curves[side].plateau_per_cm)
-        fresh, curve = self.halves[side], curves[side]
-        both_sweeps = curve.has_low_sweep and fresh.curve.has_low_sweep
-        if not both_sweeps or curve.plateau_per_cm < 1.2 * fresh.curve.plateau_per_cm:
-            return None
-        fit = invert(fresh, curve, TrapCharge(PUBLISHED_CHARGE.value, _FREE))
-        n_it = fit.added_cm2[0][fresh.x_cm > fresh.edge_cm]
-        if fit.trap_charge.sigma > 0.06 or n_it[-1] < 0.5 * n_it.max():
-            return None
-        value, sigma = fit.trap_charge.value, float(np.hypot(fit.trap_charge.sigma, 0.02))
-        # The published value stands unless the data contradict it.
-        departure = value - PUBLISHED_CHARGE.value
-        if abs(departure) < 3 * sigma:
-            return TrapCharge(PUBLISHED_CHARGE.value, float(np.hypot(sigma, departure)))
-        return TrapCharge(value, sigma)
-
     def _blur(self, side: str, fit: Inversion) -> Floats:
         half = self.halves[side]
         bend = np.gradient(np.gradient(fit.added_cm2, half.x_cm, axis=1), half.x_cm, axis=1)
@@ -195,7 +173,7 @@ class Channel:
 
     def damage(self, stressed: Measurement, charge: TrapCharge) -> Damage:
         """Run the joint inversion on each half."""
-        curves, held = self._stressed_curves(stressed), TrapCharge(charge.value, _HELD)
+        curves, held = self.stressed_curves(stressed), TrapCharge(charge.value, _HELD)
         fits = {side: invert(self.halves[side], curve, held) for side, curve in curves.items()}
 
         def joined(parts: Mapping[str, Floats]) -> Floats:
@@ -210,13 +188,15 @@ class Channel:
             joined({side: fit.doubts_cm2 * (side == own) for side, fit in fits.items()})
             for own in fits
         ]
+        # A shift is charge times density, so the density responds more towards a smaller charge.
+        reach = charge.sigma / (1 - min(charge.sigma / max(charge.value, _HELD), 1 / 3))
         both = [*curves.values(), *(half.curve for half in self.halves.values())]
         return Damage(
             curves,
             fits,
             joined({side: fit.added_cm2 for side, fit in fits.items()}),
             np.concatenate(doubts, axis=-1),
-            charge.sigma * joined({side: fit.by_trap_charge_cm2 for side, fit in fits.items()}),
+            reach * joined({side: fit.by_trap_charge_cm2 for side, fit in fits.items()}),
             self.resolved * joined({side: self._blur(side, fit) for side, fit in fits.items()}),
             charge,
             all(curve.has_low_sweep for curve in both),
@@ -250,13 +230,16 @@ class Channel:
         n_ot_sigma = np.hypot(_N_OT_MODEL_ERROR * np.hypot(n_it, n_ot), oxide * n_ot)
         return np.hypot([self.scale_sigma * n_it, n_ot_sigma], charge_doubt_cm2)
 
+    def n_ot_floor_cm2(self) -> Floats:
+        """Return, along the channel, the oxide charge that cannot be told from none."""
+        oxide_f_cm2 = OXIDE_PERMITTIVITY_F_CM / self.device.number("t_ox")
+        return _N_OT_FLOOR_V * oxide_f_cm2 / ELEMENTARY_CHARGE_C * self.resolved
+
     def profile_table(self, damage: Damage) -> Table:
         model = self.model_sigma_cm2(damage.added_cm2, damage.charge_doubt_cm2)
         noise = np.linalg.norm(damage.doubts_cm2, axis=-1)
         sigma = np.linalg.norm([noise, model, damage.blur_cm2], axis=0)
-        oxide_f_cm2 = OXIDE_PERMITTIVITY_F_CM / self.device.number("t_ox")
-        floor_cm2 = _N_OT_FLOOR_V * oxide_f_cm2 / ELEMENTARY_CHARGE_C
-        sigma[1] = np.hypot(sigma[1], floor_cm2 * self.resolved)
+        sigma[1] = np.hypot(sigma[1], self.n_ot_floor_cm2())
         unknown = 1.0 if damage.has_charge else np.nan
         return {
             "x": self.x_cm * NM_PER_CM,

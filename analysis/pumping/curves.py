@@ -97,6 +97,8 @@ class Measurement:
     """By terminal: drain, source, sub."""
     frequency_hz: float
     warnings: tuple[str, ...] = ()
+    edge_s: float = np.nan
+    """The geometric mean of the rise and the fall time, if the data give them."""
 
 
 def _sweeps(table: Table, polarity: int) -> dict[bool, Table]:
@@ -250,6 +252,12 @@ def _check_sum(curves: dict[str, Curve], warnings: list[str]) -> None:
     warnings.append(text)
 
 
+def _edge_s(sweep: Table) -> float:
+    edges_s = [sweep[name][sweep[name] > 0] for name in ("t_rise", "t_fall") if name in sweep]
+    logs = [np.log(np.median(times_s)) for times_s in edges_s if len(times_s)]
+    return float(np.exp(np.mean(logs))) if logs else np.nan
+
+
 def read_measurement(table: Table, *, polarity: int, width_cm: float) -> Measurement:
     """Return one measurement's curves. Rows at under half the main frequency measure leakage."""
     sweeps = _sweeps(table, polarity)
@@ -280,4 +288,4 @@ def read_measurement(table: Table, *, polarity: int, width_cm: float) -> Measure
     elif len(curves) == 2 and "sub" in curves:
         known, missing = ("drain", "source") if "drain" in curves else ("source", "drain")
         curves[missing] = curves["sub"].plus(curves[known], 1, -1)
-    return Measurement(curves, hertz, tuple(dict.fromkeys(warnings)))
+    return Measurement(curves, hertz, tuple(dict.fromkeys(warnings)), _edge_s(sweeps[True]))

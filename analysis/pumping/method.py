@@ -21,8 +21,8 @@ from analysis.pumping.summary import (
     describe_fresh,
     lopsided,
     methods_table,
-    settled_charge,
 )
+from analysis.pumping.trap_charge import settled_charge
 from analysis.result import Result
 from analysis.tables import Table, Tables, groups, row_count, stack
 
@@ -46,7 +46,7 @@ class ProfileSettings(Settings):
     levels: Path | None = None
     """A table of the fresh device's local levels from TCAD, with columns x_nm, v_th and v_fb."""
     trap_charge: float | None = Field(None, ge=0, le=1)
-    """Elementary charges on a pumped trap at its onset. By default from the data, or else 0.5."""
+    """Elementary charges on a pumped trap at its onset. By default from the data or the edges."""
 
 
 class PumpingSettings(ProfileSettings):

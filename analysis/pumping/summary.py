@@ -4,9 +4,8 @@ import numpy as np
 
 from analysis.errors import AnalysisError
 from analysis.physics.constants import ELEMENTARY_CHARGE_C, NM_PER_CM
-from analysis.pumping.channel import PUBLISHED_CHARGE, SIDES, Channel, Damage
+from analysis.pumping.channel import SIDES, Channel, Damage
 from analysis.pumping.curves import Measurement
-from analysis.pumping.inversion import TrapCharge
 from analysis.result import Result, Value
 from analysis.tables import Table, stack
 
@@ -105,6 +104,10 @@ def _mean(channel: Channel, damage: Damage, row: int, meaning: str) -> Value:
     means, doubt = damage.added_cm2.mean(axis=1), damage.charge_doubt_cm2.mean(axis=1)
     noise = float(np.linalg.norm(damage.doubts_cm2[row].mean(axis=0)))
     sigma = float(np.hypot(noise, channel.model_sigma_cm2(means, doubt)[row]))
+    if row == 1:
+        # Under the traps, a little charge reads as a little change of their place.
+        damaged = damage.added_cm2[0] > 0.1 * damage.added_cm2[0].max()
+        sigma = float(np.hypot(sigma, np.mean(channel.n_ot_floor_cm2() * damaged)))
     return Value(float(means[row]), sigma, "cm^-2", meaning, noise)
 
 
@@ -116,11 +119,13 @@ def _peak(channel: Channel, damage: Damage, table: Table, name: str, result: Res
     size = values if name == "n_it" else np.abs(values)
     at = int(np.argmax(size))
     noise = float(np.linalg.norm(doubt[at]))
+    # The charge of a trap changes how high a peak of N_it is, but not whether there is one.
+    doubted = sigma[at] ** 2 - (name == "n_it") * damage.charge_doubt_cm2[0, at] ** 2
     if channel.too_heavy(damage):
         reason = _TOO_HEAVY
     elif max(fit.misfit for fit in damage.fits.values()) > _HOPELESS_MISFIT:
         reason = "The fit does not follow the stressed curves."
-    elif not size[at] > max(_SIGNIFICANT * noise, 2 * sigma[at]):
+    elif not size[at] > max(_SIGNIFICANT * noise, 2 * np.sqrt(doubted)):
         reason = f"No added {label} stands clear of its uncertainty, {sigma.max():.1g} cm^-2."
     elif not channel.resolved[max(at - 2, 0) : at + 3].all():
         reason = f"{label} is highest towards mid-channel, where only its mean is known."
@@ -147,25 +152,6 @@ def _peak(channel: Channel, damage: Damage, table: Table, name: str, result: Res
     result.withheld |= dict.fromkeys((f"{name}_peak", place), reason)
 
 
-def settled_charge(
-    channel: Channel, stressed: Measurement, given: float | None, notes: list[str]
-) -> TrapCharge:
-    """Settle the charge that a pumped trap holds, and note where it came from."""
-    if given is not None:
-        return TrapCharge(given, 0.0)
-    if (measured := channel.measured_charge(stressed)) is None:
-        notes.append(
-            "A pumped trap is taken to hold -0.5 q at threshold and +0.5 q at flat band. The error "
-            "bars allow 0.15 q either way; if you know it, set trap_charge."
-        )
-        return PUBLISHED_CHARGE
-    notes.append(
-        f"A pumped trap holds -{measured.value:.2f} q at threshold and as much, positive, at flat "
-        "band, as the damage along the channel shows. Traps under the peaks are taken to be alike."
-    )
-    return measured
-
-
 def describe_damage(channel: Channel, stressed: Measurement, damage: Damage) -> Result:
     table = channel.profile_table(damage)
     result = Result(tables={"profile": table}, units=dict(UNITS), warnings=[*stressed.warnings])
@@ -173,7 +159,10 @@ def describe_damage(channel: Channel, stressed: Measurement, damage: Damage) -> 
     result.values["n_it_mean"] = _mean(channel, damage, 0, "mean added N_it")
     if damage.has_charge:
         _peak(channel, damage, table, "n_ot", result)
-        result.values["n_ot_mean"] = _mean(channel, damage, 1, "mean added N_ot, signed")
+        if channel.too_heavy(damage):
+            result.withheld["n_ot_mean"] = _TOO_HEAVY
+        else:
+            result.values["n_ot_mean"] = _mean(channel, damage, 1, "mean added N_ot, signed")
     else:
         result.withheld["n_ot_mean"] = "Oxide charge needs both sweeps, fresh and stressed."
         result.warnings.append(

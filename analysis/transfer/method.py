@@ -12,6 +12,7 @@ from analysis.physics.constants import OXIDE_PERMITTIVITY_F_CM, thermal_voltage_
 from analysis.physics.device import Device
 from analysis.physics.quantities import Amperes, Settings, Volts
 from analysis.result import Result, Value
+from analysis.sweeps import RANGE_GAIN_SIGMA, SOURCE_GAIN_SIGMA, SOURCE_OFFSET_SIGMA_V
 from analysis.tables import Table, Tables
 from analysis.transfer import curve as figures
 from analysis.transfer.family import Curve, apparent_polarity, split_curves
@@ -82,6 +83,12 @@ def _main_reading(readings: list[Reading], result: Result) -> Reading:
     return main
 
 
+def _meters_share(v_d: float) -> float:
+    """Return the relative error that sources and ammeter leave in g_m at a drain voltage."""
+    drain = SOURCE_OFFSET_SIGMA_V / abs(v_d) if abs(v_d) > 0 else 0.0
+    return math.hypot(RANGE_GAIN_SIGMA, SOURCE_GAIN_SIGMA, drain)
+
+
 def _describe(main: Reading, device: Device, result: Result) -> None:
     values = result.values
     for name, found, meaning in (
@@ -89,22 +96,27 @@ def _describe(main: Reading, device: Device, result: Result) -> None:
         ("v_th_saturation", main.saturated, "threshold: steepest tangent of the root of I_d"),
     ):
         if found:
-            values[name] = Value(
-                found.v_th_v, found.sigma_v, "V", meaning, found.sigma_statistical_v
+            sigma = math.hypot(
+                found.sigma_v, SOURCE_OFFSET_SIGMA_V, SOURCE_GAIN_SIGMA * found.v_th_v
             )
+            values[name] = Value(found.v_th_v, sigma, "V", meaning, found.sigma_statistical_v)
     if swing := main.swing:
-        sigma = swing.sigma_mv_per_decade
-        values["swing"] = Value(swing.mv_per_decade, sigma, "mV/dec", "steepest swing", sigma)
+        # A decade of current spans two ranges, each with a gain of its own.
+        share = math.hypot(SOURCE_GAIN_SIGMA, math.sqrt(2) * RANGE_GAIN_SIGMA / math.log(10))
+        noise = swing.sigma_mv_per_decade
+        sigma = math.hypot(noise, share * swing.mv_per_decade)
+        values["swing"] = Value(swing.mv_per_decade, sigma, "mV/dec", "steepest swing", noise)
     if tangent := main.tangent:
-        g_m, sigma = tangent.g_m_s
-        values["g_m"] = Value(g_m, sigma, "S", "peak transconductance", sigma)
+        g_m, noise = tangent.g_m_s
+        sigma = math.hypot(noise, g_m * _meters_share(main.v_d))
+        values["g_m"] = Value(g_m, sigma, "S", "peak transconductance", noise)
     if main.linear and abs(main.v_d) > 0 and device.width and device.length and device.t_ox:
         per_g_m = device.length / device.width * device.t_ox / OXIDE_PERMITTIVITY_F_CM
         mobility, noise = np.multiply(main.linear.g_m_s, per_g_m / abs(main.v_d))
         shares = [
             device.number(f"{k}_sigma") / device.number(k) for k in ("width", "length", "t_ox")
         ]
-        sigma = math.hypot(noise, mobility * math.hypot(*shares))
+        sigma = math.hypot(noise, mobility * math.hypot(*shares, _meters_share(main.v_d)))
         meaning = "peak field-effect mobility"
         values["mobility"] = Value(float(mobility), sigma, "cm^2/V/s", meaning, float(noise))
     result.withheld.update(main.reasons)

@@ -61,6 +61,31 @@ def test_the_statistical_sigma_matches_the_scatter():
     assert 1 / 1.6 < scatter / np.mean([one.sigma_statistical for one in found]) < 1.6
 
 
+def test_gate_leakage_and_range_gains_are_within_the_error_bar():
+    device = changed(t_ox=8e-7, doping=5e17)
+    table = measure(level(3e12, 0.32), device=device, span_v=(-1.3, 3.0))
+    table["i_b"] *= 1 + 1e-3 * (-1) ** np.ceil(np.log10(np.abs(table["i_b"]) / 1.05))
+    result = analyze_dciv(table, device)
+    n_it = result.values["n_it"]
+    assert abs(n_it.value - 3e12) < 2.5 * n_it.sigma < 0.01 * 3e12
+    assert n_it.sigma_statistical < n_it.sigma
+    assert result.warnings == []
+
+
+def test_a_peak_that_charge_has_made_volts_wide_is_found():
+    device = changed(t_ox=1.1e-6, doping=7e17)
+    table = measure(level(2.7e13, 0.36), device=device, span_v=(-2, 16), gate_leakage=0)
+    result = analyze_dciv(table, device)
+    assert_found(result, 2.7e13, 0.36)
+    assert result.warnings == []
+
+
+def test_a_peak_below_the_noise_of_one_reading_still_gives_the_level():
+    result = analyze_dciv(measure(level(7e9, 0.36), v_pn=[0.2, 0.4], points=641), DEVICE)
+    assert len(result.tables["peaks"]["v_pn"]) == 2
+    assert abs(result.values["e_t"].value - 0.56) == pytest.approx(0.2, abs=0.01)
+
+
 def test_the_areas_tolerance_reaches_a_density_that_rests_on_the_current():
     settings = DcivAnalysisSettings(fit_capture=False)
     faint = measure(level(5e9, 0.56))

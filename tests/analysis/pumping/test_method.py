@@ -86,6 +86,20 @@ def test_the_trap_charge_is_measured_where_it_is_not_one_half(result):
     assert result.values["trap_charge"].value == pytest.approx(0.29, abs=0.05)
 
 
+def test_without_a_plateau_the_edges_give_the_trap_charge(fresh):
+    truth = {"stressed_for": 1e5, "traps": [PEAK]}
+    edges = dict.fromkeys(("t_rise", "t_fall"), np.full(len(fresh["v_gh"]), 1e-7))
+    tables = fresh, measured(1, **truth)
+    pulse = Waveform(-5, 3, 1e-5, 1e-7, 1e-7, 5e-6)
+    true_cm2 = (transistor(**truth).pumped_cm2(pulse) - transistor().pumped_cm2(pulse)).max()
+    timed = lateral_profiles(*(table | edges for table in tables), DEVICE).values
+    assert timed["trap_charge"].value == pytest.approx(0.29, abs=0.05)
+    assert abs(timed["n_it_peak"].value - true_cm2) < min(timed["n_it_peak"].sigma, 0.15 * true_cm2)
+    untimed = lateral_profiles(*tables, DEVICE).values
+    assert untimed["trap_charge"].value == 0.5
+    assert abs(untimed["n_it_peak"].value - true_cm2) < 2 * untimed["n_it_peak"].sigma
+
+
 def test_figures_show_all_five_extractions(result):
     drawn = {figure.title: figure for figure in figures(result, {})}
     names = [series.name for series in drawn["N_it by five extractions"].series]
@@ -113,6 +127,7 @@ def test_overwhelming_damage_gives_no_peak(fresh):
     heavy = measured(stressed_for=1e5, traps=[PEAK | {"d_it": 6e12}])
     result = lateral_profiles(fresh, heavy, DEVICE)
     assert "so heavy" in result.withheld["x_peak"]
+    assert "n_ot_mean" not in result.values
     assert not result.tables["profile"]["resolved"].any()
 
 

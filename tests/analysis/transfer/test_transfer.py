@@ -33,6 +33,14 @@ def test_threshold_is_the_tangents_intercept_less_half_the_drain_voltage():
     assert found.g_m_s.value == pytest.approx(1e-5, rel=0.01)
 
 
+def test_the_meters_accuracy_is_within_the_error_bars():
+    table = curve()
+    exact = analyze_transfer(table, DEVICE).values
+    read = table | {"v_g": table["v_g"] + 1.5e-4, "i_d": 1.003 * table["i_d"]}
+    for name, found in analyze_transfer(read, DEVICE).values.items():
+        assert abs(found.value - exact[name].value) < found.sigma > found.sigma_statistical
+
+
 def test_noise_does_not_make_the_swing_steeper():
     tables = [curve(noise_a=1e-12, seed=seed) for seed in range(20)]
     found = [swing(table["v_g"], table["i_d"]).mv_per_decade for table in tables]
