@@ -11,8 +11,12 @@ class Gap(NamedTuple):
     """The time between two attempts at a session."""
 
     seconds: float
-    left_on: bool = False
-    """Outputs were found on, and switched off, just before this attempt."""
+    unseen_s: float = 0.0
+    """Since an unfinished stress was last on record."""
+    off_after_s: float | None = None
+    """How far into that another connection switched off, if one did."""
+    was_on: bool = False
+    """Whether that connection found outputs on."""
 
 
 @dataclass
@@ -60,7 +64,7 @@ class History:
         if event["event"] == "stress":
             self.open_stress = dict(event) | {"received_s": 0.0}
         elif event["event"] == "stress so far" and self.open_stress:
-            self.open_stress["received_s"] = event["received_s"]
+            self.open_stress |= {key: event[key] for key in ("received_s", "utc")}
         elif event["event"] == "stress end":
             before_s = self.stress_received_s.get(event["step"], 0.0)
             self.stress_received_s[event["step"]] = before_s + event["received_s"]

@@ -2,15 +2,18 @@
 
 import contextlib
 import hashlib
+import json
 import os
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import filelock
 import platformdirs
 
 from acquisition.errors import InputError
+from acquisition.storage.journal import utc_now
 
 
 def _folder() -> Path:
@@ -26,26 +29,46 @@ def canonical(address: str) -> str:
     return name.replace("::LOCALHOST", "::127.0.0.1")
 
 
-def _path(address: str, suffix: str) -> Path:
-    return _folder() / f"{hashlib.sha256(canonical(address).encode()).hexdigest()[:24]}.{suffix}"
+def _path(key: str, suffix: str) -> Path:
+    digest = hashlib.sha256(key.encode(errors="replace")).hexdigest()
+    return _folder() / f"{digest[:24]}.{suffix}"
 
 
-def last_user(address: str) -> str | None:
-    """Return the run that holds an address, or that left it without confirming its outputs off."""
-    with contextlib.suppress(FileNotFoundError):
-        return _path(address, "user").read_text(encoding="utf-8", errors="replace")
+def _note(key: str, suffix: str) -> Any:
+    with contextlib.suppress(OSError, ValueError):
+        return json.loads(_path(key, suffix).read_bytes())
     return None
 
 
-def mark_in_use(address: str, user: str) -> None:
+def last_user(address: str) -> Path | None:
+    """Return the session whose run holds an address, or left it without confirming it off."""
+    return Path(session) if (session := _note(canonical(address), "user")) else None
+
+
+def mark(address: str, session: Path | None) -> None:
     with contextlib.suppress(OSError):  # Without the note, only a later message is poorer.
-        note = f"{user} (process {os.getpid()})"
-        _path(address, "user").write_text(note, encoding="utf-8", errors="replace")
+        if session is None:
+            _path(canonical(address), "user").unlink()
+        else:
+            _forget_switched_off(session)
+            _path(canonical(address), "user").write_text(json.dumps(str(session.resolve())))
 
 
-def mark_safe(address: str) -> None:
+def note_switched_off(session: Path, was_on: bool) -> None:
+    """Keep, for the session's resume, when another connection ended the bias that it left."""
+    if was_on or not switched_off(session):
+        with contextlib.suppress(OSError):
+            _path(str(session.resolve()), "off").write_text(json.dumps([utc_now(), was_on]))
+
+
+def switched_off(session: Path) -> tuple[str, bool] | None:
+    """Return when that was, and whether outputs were still on."""
+    return (note[0], note[1]) if (note := _note(str(session.resolve()), "off")) else None
+
+
+def _forget_switched_off(session: Path) -> None:
     with contextlib.suppress(OSError):
-        _path(address, "user").unlink()
+        _path(str(session.resolve()), "off").unlink()
 
 
 @contextlib.contextmanager
@@ -53,10 +76,11 @@ def holding(addresses: Iterable[str]) -> Iterator[None]:
     with contextlib.ExitStack() as held:
         for address in addresses:
             try:
-                held.enter_context(filelock.FileLock(_path(address, "lock"), timeout=0))
+                held.enter_context(filelock.FileLock(_path(canonical(address), "lock"), timeout=0))
             except filelock.Timeout:
+                user = f"the run of {s}" if (s := last_user(address)) else "another trapbench"
                 raise InputError(
-                    f"{address} is in use by {last_user(address) or 'another trapbench'}. It was "
+                    f"{address} is in use by {user}. It was "
                     "not disturbed. Wait for that to end, or stop it."
                 ) from None
             except OSError as fault:

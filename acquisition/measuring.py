@@ -3,16 +3,18 @@
 import uuid
 from collections.abc import Mapping
 from dataclasses import asdict
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from acquisition import locks
 from acquisition.config.device import LABELS, DeviceFile
 from acquisition.errors import InputError, StorageError
+from acquisition.hands import Attendance
 from acquisition.history import Gap, History
 from acquisition.plan import Plan, make_plan
 from acquisition.rig import Rig
-from acquisition.runner import Attendance, Runner
+from acquisition.runner import Runner
 from acquisition.setup import Setup
 from acquisition.storage import store
 from acquisition.storage.journal import JournalWriter, utc_now
@@ -51,12 +53,12 @@ def _attempt(
     fault: BaseException | None = None
     with attendance.control.catching_signals():
         try:
-            runner.run(str(session.resolve()), gap)
+            runner.run(session, gap)
         except BaseException as caught:
             fault = caught
         journal.close()
         try:
-            return store.finalise(session), fault or journal.failure
+            return store.finalise(session, or_beside=True), fault or journal.failure
         except StorageError as failure:
             (fault := fault or failure).add_note(f"The data are kept in {journal.path}.")
             return session, fault
@@ -99,9 +101,20 @@ def check_resumable(session: SessionFile) -> None:
         )
 
 
-def gap_since_s(session: SessionFile) -> float:
-    ended = datetime.fromisoformat(session.header["ended_utc"])
-    return max((datetime.now(UTC) - ended).total_seconds(), 0.0)
+def _seconds(since_utc: str, until_utc: str) -> float:
+    span = datetime.fromisoformat(until_utc) - datetime.fromisoformat(since_utc)
+    return max(span.total_seconds(), 0.0)
+
+
+def gap_since(session: SessionFile, path: Path) -> Gap:
+    now = utc_now()
+    gap = Gap(_seconds(session.header["ended_utc"], now))
+    if (stress := History.of(session.events).open_stress) is None:
+        return gap
+    gap = gap._replace(unseen_s=_seconds(stress["utc"], now))
+    if (note := locks.switched_off(path)) and note[0] >= stress["utc"]:
+        return gap._replace(off_after_s=_seconds(stress["utc"], note[0]), was_on=note[1])
+    return gap
 
 
 def resume(
@@ -111,8 +124,6 @@ def resume(
     with store.writing(session), attendance.control.listening(session):
         stored = store.open_as_writer(session)
         check_resumable(stored)
-        if store.journal_of(session).exists():
-            raise InputError(f"{session} is held by another program. Close that, and resume again.")
         plan = _checked_plan(setup, session, attendance)
         if len(plan.steps) != (steps := stored.events[0]["steps"]):
             raise InputError(

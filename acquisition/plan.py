@@ -1,6 +1,6 @@
 """A recipe worked out for one station and device, and held against the limits."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from acquisition.limits import breach
 from acquisition.planner import Demand, Planner
 from acquisition.recipe import Step, TableSpec
 from acquisition.setup import Setup
-from acquisition.temperature import TEMPERATURE, at_each_temperature
+from acquisition.temperature import LIFT_ABOVE_K, ROOM_K, TEMPERATURE, at_each_temperature
 from analysis.physics.device import MissingKeysError
 from instruments.errors import UnsupportedError
 from instruments.roles.prober import Chuck
@@ -70,7 +70,19 @@ def _check_hand_cabling(planner: Planner, cabling: Cabling) -> None:
         planner.warn(f"Nobody is there to confirm that the {terminal} is cabled to {outlet}.")
 
 
-def _check_chuck(setup: Setup, cabling: Cabling) -> None:
+def check_repeatable(setup: Setup, temperatures: Sequence[float]) -> None:
+    if setup.recipe.damages and len(temperatures) > 1:
+        raise InputError(
+            f"{setup.method} damages the device, so at a second temperature it would not be "
+            "fresh. Give one temperature, and use another device for the next."
+        )
+
+
+def _check_chuck(setup: Setup, cabling: Cabling, planner: Planner) -> None:
+    check_repeatable(setup, kelvins := setup.conditions.temperature)
+    nobody_lifts = not (planner.attended or setup.station.automatic_prober)
+    if nobody_lifts and any(abs(kelvin - ROOM_K) > LIFT_ABOVE_K for kelvin in kelvins):
+        planner.warn("Nobody is there to lift the needles while the chuck expands. They may slide.")
     for kelvin in setup.conditions.temperature:
         if not setup.station.chuck:
             raise InputError(
@@ -92,7 +104,7 @@ def make_plan(setup: Setup, attended: bool, cabling: Cabling | None = None) -> P
     planner, tables = Planner(cabling, attended), setup.recipe.tables
     try:
         steps = list(setup.recipe.plan(setup.settings, setup.device.known(), planner))
-        _check_chuck(setup, cabling)
+        _check_chuck(setup, cabling, planner)
     except (UnsupportedError, MissingKeysError) as refusal:
         raise InputError(f"{refusal} No output was switched on.") from None
     _check_hand_cabling(planner, cabling)

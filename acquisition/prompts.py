@@ -6,7 +6,7 @@ from typing import Literal
 
 from instruments.roles.prober import Site
 
-Action = Literal["lift", "lower", "short", "load", "recable", "move"]
+Action = Literal["lift", "lower", "short", "load", "recable", "move", "confirm"]
 
 
 @dataclass(frozen=True)

@@ -66,3 +66,5 @@ class Recipe(Generic[_Settings]):
     plan: Callable[[_Settings, Device, "Planner"], Sequence[Step]]
     settings: type[_Settings]
     tables: tuple[TableSpec, ...]
+    damages: bool = False
+    """It changes the device for good, so it is never repeated at another temperature."""

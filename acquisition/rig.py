@@ -1,8 +1,8 @@
 """What stands behind a station's addresses: hardware, or simulators."""
 
 import contextlib
-from collections.abc import Iterator
-from typing import Protocol
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from acquisition import locks
 from acquisition.prompts import Prompt
@@ -11,20 +11,36 @@ from acquisition.storage.reading import SessionFile
 from instruments.link import Clock, Link
 
 
-class Rig(Protocol):
-    @property
-    def clock(self) -> Clock: ...
+class Rig:
+    """By default its instruments live in this process alone, so no other run can have used them."""
+
+    clock: Clock
+
+    def open_link(self, instrument: str) -> Link:
+        raise NotImplementedError
 
     def reserved(self) -> contextlib.AbstractContextManager[None]:
         """Keep every other process away from these instruments."""
+        return contextlib.nullcontext()
 
-    def open_link(self, instrument: str) -> Link: ...
+    def mark(self, instrument: str, session: Path | None) -> None:
+        """Note that this session's run may switch outputs on, or with None that they are off."""
 
-    def last_user(self, instrument: str) -> str | None:
-        """Return the run that left this instrument without confirming its outputs off."""
+    def last_user(self, instrument: str) -> Path | None:
+        """Return the session whose run left this instrument without confirming its outputs off."""
+        return None
 
-    def mark(self, instrument: str, user: str | None) -> None:
-        """Note that `user` may switch its outputs on, or with None that they are off."""
+    def take_over(self, found: Mapping[str, Sequence[str]]) -> list[str]:
+        """Take note of what was on at instruments that are now off, and return it in words."""
+        told = []
+        for instrument, things in found.items():
+            if things:
+                told.append(f"On connecting, {instrument} had {', '.join(things)}. It is off now.")
+            if session := self.last_user(instrument):
+                told.append(f"{instrument} was left by the run of {session}, which did not end.")
+                locks.note_switched_off(session, was_on=bool(things))
+                self.mark(instrument, None)
+        return told
 
     def carry_out(self, prompt: Prompt) -> None:
         """Take note that the operator did what a prompt asked."""
@@ -33,18 +49,13 @@ class Rig(Protocol):
         """Before a resume, be as the session's run and the gap since have left things."""
 
 
-class HardwareRig:
+class HardwareRig(Rig):
     def __init__(self, equipment: Equipment) -> None:
         from instruments.visa import RealClock  # PyVISA is slow to import.
 
         self._equipment = equipment
         self._entries = equipment.station.instruments
         self.clock = RealClock()
-
-    @contextlib.contextmanager
-    def reserved(self) -> Iterator[None]:
-        with locks.holding(entry.address for entry in self._entries.values()):
-            yield
 
     def open_link(self, instrument: str) -> Link:
         from instruments.visa import VisaLink
@@ -54,17 +65,11 @@ class HardwareRig:
         serial = {"baud_rate": entry.baud_rate} if entry.baud_rate else {}
         return VisaLink(entry.address, terminators, entry.visa_library, **serial)
 
-    def last_user(self, instrument: str) -> str | None:
+    def reserved(self) -> contextlib.AbstractContextManager[None]:
+        return locks.holding(entry.address for entry in self._entries.values())
+
+    def mark(self, instrument: str, session: Path | None) -> None:
+        locks.mark(self._entries[instrument].address, session)
+
+    def last_user(self, instrument: str) -> Path | None:
         return locks.last_user(self._entries[instrument].address)
-
-    def mark(self, instrument: str, user: str | None) -> None:
-        if user is None:
-            locks.mark_safe(self._entries[instrument].address)
-        else:
-            locks.mark_in_use(self._entries[instrument].address, user)
-
-    def carry_out(self, prompt: Prompt) -> None:
-        """Real hands have done it."""
-
-    def restore(self, session: SessionFile, gap_s: float) -> None:
-        """Hardware has kept its state."""

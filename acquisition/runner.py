@@ -1,40 +1,33 @@
 """Carries out a plan's steps, and switches off on every way out."""
 
 import contextlib
+import itertools
 import logging
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from pathlib import Path
 
 from acquisition.bench import Bench
+from acquisition.config.device import Limit
 from acquisition.connection import Connection, biasing_instruments
-from acquisition.control import Control
-from acquisition.errors import InputError, SafetyError, StillBiasedError, Stopped
+from acquisition.errors import InputError, StillBiasedError, Stopped
+from acquisition.hands import Attendance, Hands
 from acquisition.history import Gap, History
-from acquisition.monitor import Monitor, Watcher
+from acquisition.monitor import Monitor
 from acquisition.plan import make_plan
-from acquisition.prompts import Operator, Prompt
+from acquisition.prompts import Prompt
 from acquisition.recipe import Finished, Step
 from acquisition.rig import Rig
 from acquisition.run import Run
 from acquisition.setup import Setup
 from acquisition.storage.journal import JournalWriter
 from instruments.errors import LinkError
+from instruments.roles.prober import Prober
 from instruments.tape import Tape
 
 log = logging.getLogger(__name__)
 
 RETRIES_PER_STEP = 2
 SIMULATED = "SIMULATED"
-
-
-@dataclass(frozen=True)
-class Attendance:
-    """Who is there for a run."""
-
-    operator: Operator | None = None
-    """None for an unattended run."""
-    control: Control = field(default_factory=Control)
-    watcher: Watcher = lambda _: None
 
 
 class Runner:
@@ -49,26 +42,28 @@ class Runner:
         attendance: Attendance,
         history: History,
     ) -> None:
-        self._setup, self._rig, self._tape, self._journal = setup, rig, tape, journal
+        self._setup, self._rig, self._journal = setup, rig, journal
         self._attendance, self._history = attendance, history
         self._monitor = Monitor(tape, rig.clock, journal, attendance.control, attendance.watcher)
         self._run = Run(journal, self._monitor, history, durable=not setup.station.simulated)
         self._biasing = biasing_instruments(setup.station)
-        chuck = [str(setup.station.chuck)] if setup.conditions.temperature else []
-        self._connection = Connection(
-            setup.equipment, self._biasing + chuck, rig.open_link, tape, self._monitor
-        )
-        limits: dict = setup.device.limits
-        self._bench = Bench(self._connection.cabling, limits, self._ask, self._monitor.show_bias)
+        station, prober = setup.station, setup.station.automatic_prober
+        others = filter(None, (prober, station.chuck if setup.conditions.temperature else None))
+        names = list(dict.fromkeys([*self._biasing, *others]))
+        self._connection = Connection(setup.equipment, names, rig.open_link, tape, self._monitor)
+        cabling, limits = self._connection.cabling, dict[str, Limit](setup.device.limits.items())
+        mover = cabling.role(prober, Prober, "move a wafer") if prober else None
+        self._hands = Hands(attendance, mover, rig.carry_out, tape, journal, self._monitor)
+        self._bench = Bench(cabling, limits, self._hands.ask, self._monitor.show_bias)
         self._next_step = history.next_step
         self._unsafe: list[str] | None = None
 
-    def run(self, name: str, gap: Gap | None = None) -> None:
+    def run(self, session: Path, gap: Gap | None = None) -> None:
         """Raises whatever ended the run early."""
         fault: BaseException | None = None
         message = ""
         try:
-            self._go_through(self._begin(name, gap))
+            self._go_through(self._begin(session, gap))
         except Finished as finished:
             message = str(finished)
         except BaseException as caught:  # Even a bug in a recipe must end with the outputs off.
@@ -107,11 +102,7 @@ class Runner:
         self._journal.event("end", outcome=outcome, message=str(fault), outputs_off=off)
         raise fault
 
-    def _begin(self, name: str, gap: Gap | None) -> list[Step]:
-        for instrument in self._biasing:
-            if user := self._rig.last_user(instrument):
-                self._tell(f"{instrument} was left by {user}, which never confirmed it off.")
-            self._rig.mark(instrument, name)
+    def _begin(self, session: Path, gap: Gap | None) -> list[Step]:
         try:
             with self._monitor.shielded():
                 self._connection.open()
@@ -120,6 +111,8 @@ class Runner:
         self._check_same_instruments()
         plan = make_plan(self._setup, bool(self._attendance.operator), self._connection.cabling)
         plan.check_limits()
+        for instrument in self._biasing:
+            self._rig.mark(instrument, session)
         for text in plan.warnings:
             self._run.warn(text)
         for text in plan.notes:
@@ -132,7 +125,8 @@ class Runner:
         if gap and self._attendance.operator:
             device = self._setup.device
             label = " ".join(filter(None, (device.lot, device.wafer, device.die, device.name)))
-            self._ask(Prompt("lower", f"Check that the needles are on the same device. {label}"))
+            text = f"Check that the needles are down on the same device. {label}"
+            self._hands.ask(Prompt("confirm", text))
         return plan.steps
 
     def _tell(self, text: str) -> None:
@@ -150,12 +144,12 @@ class Runner:
         simulated = any(SIMULATED in identity["text"] for identity in identities.values())
         found = {name: things for name, things in self._connection.found.items() if things}
         self._journal.event("connected", identities=identities, simulated=simulated, found=found)
-        for name, things in found.items():
-            self._tell(f"On connecting, {name} had {', '.join(things)}. That was switched off.")
+        for text in self._rig.take_over(self._connection.found):
+            self._tell(text)
         reached_all = set(self._biasing) <= set(self._connection.found)
         if gap and self._history.open_stress and reached_all:
-            still_on = gap.left_on or bool(found)
-            self._run.ledger.settle_unseen(self._history.open_stress, gap.seconds, still_on)
+            found_on = not found.keys().isdisjoint(self._biasing)
+            self._run.ledger.settle_unseen(self._history.open_stress, gap, found_on)
 
     def _check_same_instruments(self) -> None:
         for name, identity in self._connection.identities.items():
@@ -191,6 +185,8 @@ class Runner:
         """The latest of each kind of preparation comes first, since a reset has undone it."""
         first = self._next_step
         prepared = {step.name: i for i, step in enumerate(steps[:first]) if step.prepares}
+        for coming in itertools.takewhile(lambda step: step.prepares, steps[first:]):
+            prepared.pop(coming.name, None)
         self._elapsed_s = sum(step.seconds for step in steps[:first])
         self._total_s = sum(step.seconds for step in steps)
         if first < len(steps):
@@ -227,23 +223,3 @@ class Runner:
         else:
             self._run.ledger.settle(undisturbed=isinstance(fault, Stopped))
             self._bench.forget()
-
-    def _ask(self, prompt: Prompt) -> bool:
-        if (operator := self._attendance.operator) is None:
-            if prompt.optional:
-                return False
-            raise SafetyError(f"This step needs a hand, and the run is unattended: {prompt.text}")
-
-        def consult() -> bool:
-            if done := operator(prompt):
-                self._rig.carry_out(prompt)
-            return bool(done)
-
-        self._attendance.control.forget_answers()
-        self._journal.event("prompt", text=prompt.text, optional=prompt.optional)
-        done = self._tape.exchange("operator", "prompt", prompt.action, consult)
-        self._journal.event("answer", done=done)
-        self._monitor.check()
-        if not (done or prompt.optional):
-            raise Stopped(f"The run was stopped at the prompt: {prompt.text}")
-        return done

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from acquisition.history import Gap
 from acquisition.storage.journal import JournalWriter
 from instruments.link import Clock
 
@@ -89,11 +90,13 @@ class StressLedger:
         else:
             self._book_uncertain(stress.step, most_s, stress.confirmed_s, most_s)
 
-    def settle_unseen(self, stress: Mapping[str, Any], gap_s: float, still_on: bool) -> None:
+    def settle_unseen(self, stress: Mapping[str, Any], gap: Gap, found_on: bool) -> None:
         """Book a stress whose run ended without switching it off."""
-        seen_s = stress["received_s"]
+        step, seen_s = stress["step"], stress["received_s"]
         if stress["timer"] == "instrument":
-            self._book_uncertain(stress["step"], stress["planned_s"], 0.0, stress["planned_s"])
-        else:
-            taken_s = seen_s + gap_s if still_on else seen_s
-            self._book_uncertain(stress["step"], taken_s, taken_s, seen_s + gap_s)
+            self._book_uncertain(step, stress["planned_s"], 0.0, stress["planned_s"])
+            return
+        most_s = seen_s + gap.unseen_s + self._clock.now()
+        if not found_on and gap.off_after_s is not None:
+            most_s, found_on = seen_s + gap.off_after_s, gap.was_on
+        self._book_uncertain(step, most_s if found_on else seen_s, seen_s, most_s)

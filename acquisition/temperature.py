@@ -19,7 +19,7 @@ TEMPERATURE = Column("temperature", "K", "chuck temperature, measured once it wa
 ROOM_K = 298.15
 _POLL_S = 5.0
 _TYPICAL_K_PER_S = 0.1
-_LIFT_ABOVE_K = 10.0
+LIFT_ABOVE_K = 10.0
 
 
 def settling_s(from_k: float, to_k: float, conditions: Conditions) -> float:
@@ -48,7 +48,7 @@ def stabilise(chuck: Chuck, clock: Clock, kelvin: float, conditions: Conditions)
 
 def _reach(kelvin: float, conditions: Conditions, bench: Bench, run: Run) -> None:
     lifted = False
-    if abs(bench.chuck.temperature_k() - kelvin) > _LIFT_ABOVE_K:
+    if abs(bench.chuck.temperature_k() - kelvin) > LIFT_ABOVE_K:
         text = f"Lift the needles: the chuck goes to {kelvin - 273.15:.0f} °C and will expand."
         if not (lifted := bench.ask(Prompt("lift", text, optional=True))):
             run.warn("The temperature changed with the needles down, so they may have slid.")

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from acquisition.hands import Attendance
 from acquisition.history import Gap, History
 from acquisition.measuring import open_journal
 from acquisition.plan import make_plan
-from acquisition.prompts import Prompt
-from acquisition.runner import Attendance, Runner
+from acquisition.rig import Rig
+from acquisition.runner import Runner
 from acquisition.setup import Setup
 from acquisition.storage import store
 from acquisition.storage.reading import SessionFile
 from instruments.errors import InstrumentError
-from instruments.link import Link
 from instruments.roles.base import Status
 from instruments.tape import PlaybackEnded, Player
 
@@ -27,8 +27,8 @@ class WireDifferenceError(InstrumentError):
     """The drivers no longer do what the session recorded."""
 
 
-class _NoRig:
-    """The tape answers for everything, so nothing here is ever reached."""
+class _TapeRig(Rig):
+    """The tape answers for everything, and is the clock."""
 
     def __init__(self, player: Player) -> None:
         self._player = player
@@ -39,24 +39,6 @@ class _NoRig:
 
     def sleep(self, seconds: float) -> None:
         raise PlaybackEnded
-
-    def reserved(self) -> contextlib.AbstractContextManager[None]:
-        return contextlib.nullcontext()
-
-    def open_link(self, instrument: str) -> Link:
-        raise PlaybackEnded
-
-    def last_user(self, instrument: str) -> None:
-        return None
-
-    def mark(self, instrument: str, user: str | None) -> None:
-        return None
-
-    def carry_out(self, prompt: Prompt) -> None:
-        return None
-
-    def restore(self, session: SessionFile, gap_s: float) -> None:
-        return None
 
 
 def _first_unlike(stored: Any, again: Any, name: str) -> int | None:
@@ -104,10 +86,10 @@ def _play(setup: Setup, events: list[dict[str, Any]], player: Player, path: Path
     header = {"method": setup.method}
     journal = open_journal(store.journal_of(path), plan, None, header=header, after=None)
     attendance = Attendance((lambda _: True) if begin["attended"] else None)
-    runner = Runner(setup, _NoRig(player), player, journal, attendance, History.of(earlier))
+    runner = Runner(setup, _TapeRig(player), player, journal, attendance, History.of(earlier))
     # A recorded fault ends the replay as it ended the run; the tape shows if it went alike.
     with contextlib.suppress(Exception, PlaybackEnded), _without_live_warnings():
-        runner.run("a replay", begin["gap"] and Gap(**begin["gap"]))
+        runner.run(path, begin["gap"] and Gap(**begin["gap"]))
     journal.close()
     player.finish()
     return SessionFile(store.finalise(path))

@@ -8,7 +8,7 @@ from typing import Any
 
 from acquisition import measuring
 from acquisition.config.files import shipped
-from acquisition.runner import Attendance
+from acquisition.hands import Attendance
 from benchmarks.harness import Row, process
 from trapbench.resolving import resolve
 from trapbench.simulation import SimulatedRig

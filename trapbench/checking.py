@@ -29,17 +29,13 @@ def check_station(station: Source) -> dict[str, Any]:
             connection.open(make_safe=abandoned.__contains__)
         except Exception as fault:
             for name in set(abandoned) - set(connection.found):
-                fault.add_note(f"{name} was left by {abandoned[name]}: it MAY STILL BE BIASED.")
+                fault.add_note(
+                    f"{name} was left by the run of {abandoned[name]}: it MAY STILL BE BIASED."
+                )
             raise
         finally:
             connection.close()
-            for name in connection.found:
-                rig.mark(name, None)
-    warnings = [
-        f"{name} was left by {abandoned[name]}, with {', '.join(found) or 'nothing on'}. "
-        "Its outputs are off now."
-        for name, found in connection.found.items()
-    ]
+            warnings = rig.take_over(connection.found)
     instruments: dict[str, Any] = {
         name: {"identity": identity.text, "modules": dict(identity.modules)}
         for name, identity in connection.identities.items()

@@ -11,12 +11,12 @@ from acquisition import measuring
 from acquisition.config.validation import as_written
 from acquisition.control import Control
 from acquisition.errors import InputError, StorageError
+from acquisition.hands import Attendance
 from acquisition.history import Gap
 from acquisition.monitor import Watcher
 from acquisition.plan import Plan, make_plan
 from acquisition.prompts import Operator
 from acquisition.rig import HardwareRig, Rig
-from acquisition.runner import Attendance
 from acquisition.setup import Setup
 from acquisition.storage import store
 from trapbench import analysing
@@ -186,7 +186,7 @@ def resume(
     unattended = unattended or not (begin["attended"] or operator)
     attendance = attend(setup.station.simulated, unattended, operator, progress, control)
     rig = make_rig(setup, stored.header["seed"], pace, attendance.control)
-    gap_s = measuring.gap_since_s(stored)
-    rig.restore(stored, gap_s)
     with rig.reserved():
-        return resume_on(rig, setup, path, attendance, Gap(gap_s), report)
+        gap = measuring.gap_since(stored, path)
+        rig.restore(stored, gap.seconds)
+        return resume_on(rig, setup, path, attendance, gap, report)

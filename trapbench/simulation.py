@@ -12,6 +12,7 @@ from acquisition.config.station import MANUAL, Station
 from acquisition.config.validation import validated
 from acquisition.errors import InputError
 from acquisition.prompts import Prompt
+from acquisition.rig import Rig
 from acquisition.storage.reading import SessionFile
 from analysis.physics.device import MissingKeysError
 from instruments.link import Link
@@ -28,6 +29,7 @@ from trapbench.resolving import Overrides, Source, device_file, read
 _NEEDLES: dict[str, Needles] = {
     "lift": "up",
     "lower": "down",
+    "confirm": "down",
     "short": "shorted",
     "load": "on load",
 }
@@ -62,13 +64,13 @@ def _terminals(station: Station, instrument: str) -> Mapping[int, str]:
     }
 
 
-class SimulatedRig:
+class SimulatedRig(Rig):
     """`circuit` is the witness: it knows what every terminal really received."""
 
     def __init__(
         self, station: Station, device: DeviceFile, seed: int = 0, pace: float | None = None
     ) -> None:
-        self.clock = VirtualClock(pace)
+        self.clock: VirtualClock = VirtualClock(pace)
         self.circuit = Circuit(simulated_device(device, seed), self.clock)
         self.injector = Injector([self._fault(station, fault) for fault in station.faults])
         self.instruments: dict[str, SimulatedInstrument] = {}
@@ -88,24 +90,14 @@ class SimulatedRig:
             raise InputError(f"A fault names {fault.instrument!r}, which is not in the station.")
         return fault
 
-    def reserved(self) -> contextlib.AbstractContextManager[None]:
-        """These simulators live in this process, so no other can reach them."""
-        return contextlib.nullcontext()
-
     def open_link(self, instrument: str) -> Link:
         return FaultyLink(self.instruments[instrument], instrument, self.injector)
-
-    def last_user(self, instrument: str) -> None:
-        return None
-
-    def mark(self, instrument: str, user: str | None) -> None:
-        return None
 
     def carry_out(self, prompt: Prompt) -> None:
         if prompt.action in _NEEDLES:
             self.circuit.age()
             self.circuit.needles = _NEEDLES[prompt.action]
-        if prompt.action == "lower":
+        if prompt.action in ("lower", "confirm"):
             self.circuit.open_terminals.clear()
 
     def pass_time(self, seconds: float) -> None:
@@ -151,7 +143,13 @@ def serve_alone(
     file = device_file(device, read("device", simulator.DEFAULT_DEVICE), simulated=True)
     described = validated(DeviceFile, file.content, file.name)
     circuit = Circuit(simulated_device(described, seed), VirtualClock())
-    hookup = Hookup(circuit, simulator.DEFAULT_TERMINALS, _generator(seed, model))
+    spare = {"back_gate": "body", "body": "back_gate"}
+    terminals = {
+        channel: terminal if terminal in circuit.device.terminals else spare.get(terminal, "")
+        for channel, terminal in simulator.DEFAULT_TERMINALS.items()
+    }
+    cabled = {channel: to for channel, to in terminals.items() if to in circuit.device.terminals}
+    hookup = Hookup(circuit, cabled, _generator(seed, model))
     try:
         return Server(simulator(hookup, validated(simulator.Options, options, "--set")), port, pace)
     except OSError as fault:

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from acquisition.exporters.writing import write_csv
 
+from acquisition.exporters.writing import write_csv
 from analysis.tables import Table
 from trapbench.exporting import write_together
 

@@ -58,7 +58,7 @@ class SimulatedBench:
         rig, setup, path, unattended = self._runs[-1]
         rig.pass_time(after_s)
         attendance = running.attend(True, unattended)
-        return running.resume_on(rig, setup, path, attendance, Gap(after_s), report=False)
+        return running.resume_on(rig, setup, path, attendance, Gap(after_s, after_s), report=False)
 
     @property
     def commands(self) -> int:

@@ -95,7 +95,7 @@ class Station(Settings):
                 if outlet in used:
                     raise ValueError(f"{outlet} is cabled to both {used[outlet]} and {terminal}")
                 used[outlet] = terminal
-        if self.prober not in (None, MANUAL):
+        if self.automatic_prober:
             self._check_named("prober", self.prober)
         if self.chuck:
             self._check_named("chuck", self.chuck)
@@ -105,6 +105,10 @@ class Station(Settings):
         if self.faults and not self.simulated:
             raise ValueError("faults can only be injected into a station with simulated = true")
         return self
+
+    @property
+    def automatic_prober(self) -> str | None:
+        return None if self.prober == MANUAL else self.prober
 
     def _check_named(self, key: str, instrument: str | None) -> None:
         if instrument not in self.instruments:

@@ -279,4 +279,4 @@ def plan(settings: HotCarrierSettings, device: Device, planner: Planner) -> list
     return steps
 
 
-RECIPE = Recipe(plan, HotCarrierSettings, (PUMPING, TRANSFER, STRESS, DCIV))
+RECIPE = Recipe(plan, HotCarrierSettings, (PUMPING, TRANSFER, STRESS, DCIV), damages=True)

@@ -80,6 +80,18 @@ def read_journal(path: Path, start: int = 0) -> Iterator[Entry]:
             yield Entry(kind, table, payload, offset)
 
 
+def ends_within_first_record(path: Path) -> bool:
+    """Tell a writer that died at once from a first record that was damaged later."""
+    with path.open("rb") as file:
+        start, size = file.read(len(MAGIC) + _HEAD.size), os.fstat(file.fileno()).st_size
+        rest = file.read(1 << 20)
+    if len(start) < len(MAGIC) + _HEAD.size:
+        return True
+    declared = len(start) + _HEAD.unpack_from(start, len(MAGIC))[0] + _CHECKSUM.size
+    # The record is JSON text, and the head of any further one holds a zero byte.
+    return size < declared and b"\0" not in rest[: -_CHECKSUM.size]
+
+
 class _Layout:
     def __init__(self, index: int, spec: TableSpec, rows: int) -> None:
         self.index, self.rows, self.name = index, rows, spec.name

@@ -16,6 +16,7 @@ import h5py
 
 from acquisition.errors import InputError, StorageError
 from acquisition.storage import layout
+from acquisition.storage.journal import ends_within_first_record
 from acquisition.storage.merge import merge, opening_event
 from acquisition.storage.reading import SessionFile, is_hdf5
 
@@ -32,6 +33,8 @@ class SessionBusyError(InputError):
 
 
 def beside(session: Path, suffix: str) -> Path:
+    if not session.name:
+        raise InputError(f"{str(session)!r} is a folder. Name a file.")
     return session.with_name(f"{session.name}.{suffix}")
 
 
@@ -103,7 +106,9 @@ def check_room(session: Path, expected_bytes: float) -> None:
         )
 
 
-def _rewrite(session: Path, change: Callable[[h5py.File], object]) -> Path:
+def _rewrite(
+    session: Path, change: Callable[[h5py.File], object], *, or_beside: bool = True
+) -> Path:
     """Apply `change` to a copy, and put that in place. Returns where it ended up."""
     draft = beside(session, "draft")
     try:
@@ -124,6 +129,9 @@ def _rewrite(session: Path, change: Callable[[h5py.File], object]) -> Path:
     try:
         return draft.replace(session)
     except PermissionError:
+        if not or_beside:
+            draft.unlink()
+            raise InputError(f"{session} is held by another program. Close that.") from None
         kept = draft.replace(free_name(f"{session.stem}-new", session.parent))
         log.warning("%s is held by another program, so the new version is %s.", session, kept)
         return kept
@@ -131,7 +139,9 @@ def _rewrite(session: Path, change: Callable[[h5py.File], object]) -> Path:
 
 def _is_pending(session: Path) -> bool:
     """Whether the journal holds anything that the HDF5 file lacks."""
-    if (begin := opening_event(journal_of(session))) is None:
+    if (begin := opening_event(journal := journal_of(session))) is None:
+        if not ends_within_first_record(journal):
+            raise InputError(f"{journal} is damaged at its start. It was left untouched.")
         return False
     if not session.exists():
         if begin["after"] is None:
@@ -146,11 +156,13 @@ def _is_pending(session: Path) -> bool:
     )
 
 
-def finalise(session: Path) -> Path:
+def finalise(session: Path, *, or_beside: bool = False) -> Path:
     """Turn the journal into the HDF5 file. The caller is the session's writer."""
     journal, written, whole = journal_of(session), session, []
     if _is_pending(session):
-        written = _rewrite(session, lambda file: whole.append(merge(journal, file)))
+        written = _rewrite(
+            session, lambda file: whole.append(merge(journal, file)), or_beside=or_beside
+        )
     if written != session:
         return written
     if whole and whole[0] < journal.stat().st_size:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from acquisition.config.recipe import Conditions
-from acquisition.config.station import MANUAL
 from acquisition.connection import Connection, biasing_instruments
 from acquisition.control import POLL_S, Control
 from acquisition.errors import InputError, Stopped
@@ -65,7 +64,7 @@ class Stage:
 
     @property
     def is_manual(self) -> bool:
-        return self._station.prober in (None, MANUAL)
+        return not self._station.automatic_prober
 
     @contextlib.contextmanager
     def _connected(self, names: Sequence[str]) -> Iterator[Connection]:
@@ -76,9 +75,9 @@ class Stage:
             yield connection
 
     def switch_off(self) -> list[str]:
-        """Make every source safe, and return what was found on."""
+        """Make every source safe, and return in words what was found on."""
         with self._connected(biasing_instruments(self._station)) as connection:
-            return [f"{n} had {', '.join(found)}" for n, found in connection.found.items() if found]
+            return self._rig.take_over(connection.found)
 
     def _with(self, name: str | None, role: type[Any], act: Callable[[Any], Any]) -> Any:
         """Every act here is safe to repeat."""

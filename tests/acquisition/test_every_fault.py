@@ -8,10 +8,11 @@ import pytest
 
 from acquisition.control import Control
 from acquisition.errors import StillBiasedError, Stopped
+from acquisition.hands import Attendance
 from acquisition.history import History
 from acquisition.measuring import open_journal
 from acquisition.plan import make_plan
-from acquisition.runner import Attendance, Runner
+from acquisition.runner import Runner
 from acquisition.storage.journal import Kind, read_journal
 from instruments.errors import InstrumentError
 from instruments.roles.base import Status
@@ -119,7 +120,7 @@ class Trial:
         tape, attendance = Recorder(rig.clock, keep), Attendance(lambda _: True, control)
         fault = None
         try:
-            Runner(self.setup, rig, tape, journal, attendance, History()).run("a test")
+            Runner(self.setup, rig, tape, journal, attendance, History()).run(self.path)
         except (InstrumentError, StillBiasedError, Stopped) as caught:
             fault = caught
         journal.close()

@@ -3,16 +3,21 @@
 import errno
 import itertools
 import shutil
+from datetime import datetime, timedelta
 from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import trapbench
+from acquisition import locks, measuring
 from acquisition.errors import ContactError, DeadDeviceError, StillBiasedError
+from acquisition.history import History
 from acquisition.prepared import prepared_tables
 from acquisition.storage import store
 from acquisition.storage.journal import JournalWriter
+from acquisition.stress import StressLedger
 from analysis.result import Result
 from analysis.tables import row_count
 from tests.recipes import RECIPES, short
@@ -245,6 +250,54 @@ def test_the_measured_temperature_is_stored_and_used(simulated_bench):
     # With the stated 25 °C, the hot curves would read several times too high.
     assert series["d_it_total"] == pytest.approx([4e11, 4e11], rel=0.15)
     assert_replays(session)
+
+
+def test_a_prober_lifts_the_needles_while_the_chuck_heats(simulated_bench):
+    hot = {"station": "simulated-wafer", "settings": {"temperature": "125 degC"}}
+    session = simulated_bench.run("transfer", unattended=True, **hot)
+    sent = [exchange[3].split()[0] for exchange in session.stored.wire() if exchange[2] == "write"]
+    moves = [command for command in sent if command.startswith(("MoveChuck", "SetHeater"))]
+    assert moves == ["MoveChuckSeparation", "SetHeaterTemp", "MoveChuckContact"]
+    assert session.warnings == []
+    alone = trapbench.plan("transfer", settings=hot["settings"], unattended=True)
+    assert "lift the needles" in " ".join(alone.warnings)
+
+
+def test_a_resume_does_not_go_back_to_an_earlier_temperature(simulated_bench, no_analysis):
+    settings = short("transfer") | {"temperature": "25 degC, 85 degC"}
+    simulated_bench.run("transfer", settings=settings)
+    ended(
+        simulated_bench.run,
+        "transfer",
+        settings=settings,
+        stop_at_command=simulated_bench.commands // 2,
+    )
+    steps = [
+        event for event in events(simulated_bench.resume(), "step") if "reach" in event["name"]
+    ]
+    first, second, again = (event["step"] for event in steps)
+    assert first < second == again
+
+
+def test_a_damaging_recipe_is_not_repeated_at_another_temperature():
+    with pytest.raises(trapbench.InputError, match="would not be fresh"):
+        trapbench.plan("hot-carrier", settings={"temperature": "25 degC, 85 degC"})
+
+
+@pytest.mark.parametrize(("was_on", "counted_s"), [(True, 600 + 40), (False, 600)])
+def test_a_stress_that_another_connection_ended_is_counted_until_then(
+    simulated_bench, no_analysis, monkeypatch, was_on, counted_s
+):
+    faults = [{"kind": "drop", "at_time": stress_moment_s(simulated_bench), "duration": "300 s"}]
+    lost = ended(simulated_bench.run, "hot-carrier", settings=STRESS, faults=faults)
+    stress = History.of(lost.stored.events).open_stress
+    later = datetime.fromisoformat(stress["utc"]) + timedelta(seconds=40)
+    monkeypatch.setattr(locks, "utc_now", later.isoformat)
+    locks.note_switched_off(lost.path, was_on)
+    ledger = StressLedger(mock.Mock(), mock.Mock(now=lambda: 0.0), {}, print, durable=False)
+    gap = measuring.gap_since(lost.stored, lost.path)
+    ledger.settle_unseen(stress | {"received_s": 600}, gap, found_on=False)
+    assert list(ledger.received_s.values()) == [pytest.approx(counted_s)]
 
 
 def test_a_drain_that_would_come_on_under_stress_is_warned_of():

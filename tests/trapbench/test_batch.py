@@ -47,6 +47,8 @@ def test_each_file_is_a_row_and_finished_work_is_not_repeated(data, in_tmp, monk
     settings = {"device.width": "3 um"}
     trapbench.run_batch("transfer", "data/s0.h5", out="table.csv", settings=settings, workers=1)
     assert analysed == ["s1.h5", "s0.h5"]
+    with pytest.raises(trapbench.InputError, match="not from an earlier batch of cv"):
+        trapbench.run_batch("cv", "data", out="table.csv")
 
 
 def test_a_table_that_is_not_ours_and_a_wrong_setting_are_refused(data, in_tmp):

@@ -176,6 +176,8 @@ def test_lineshapes_draws_one_family(in_tmp):
         (["run", "ksweep", "--out", "run.csv"], "must end in .h5"),
         (["run", "trap-position"], "measures nothing"),
         (["analyze", "cvv", "x.csv"], "Did you mean 'cv'"),
+        (["report", "."], "is a folder"),
+        (["run", "transfer", "--out", "x" * 300 + ".h5"], "xxx"),
         (["replay", "missing.h5"], "no session"),
         (["simulate", "b1500"], "Did you mean 'b1500a'"),
         (["wafer", "demo"], "--out FOLDER"),
@@ -183,6 +185,10 @@ def test_lineshapes_draws_one_family(in_tmp):
 )
 def test_bad_input_has_status_2_and_a_remedy(arguments, message, in_tmp):
     assert message in command(*arguments, status=2).stderr
+
+
+def test_json_holds_the_error_of_a_command_that_fails():
+    assert "ksweep" in json.loads(command("run", "kswep", "--json", status=2).stdout)["error"]
 
 
 def test_numbers_are_rounded_to_their_uncertainty():

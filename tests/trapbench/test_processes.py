@@ -131,3 +131,32 @@ def test_a_users_own_analysis_module_is_named_as_a_clash(in_tmp):
     Path("script.py").write_text("import trapbench\ntrapbench.run('ksweep')\n")
     done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
     assert "analysis.py hides trapbench's own package 'analysis'. Rename it" in done.stderr
+
+
+@pytest.fixture
+def at_a_prompt(in_tmp):
+    """A C-V run on a served B1500A, waiting for the needles to be lifted."""
+    with serve_alone("b1500a", 0, None, {}, seed=1, pace=None).in_background() as address:
+        Path("station.toml").write_text(
+            f'instruments.b = {{ model = "b1500a", address = "{address}" }}\n'
+            'terminals = { gate = { cmu = "b:5" }, body = "ground" }\n'
+        )
+        run = ["run", "cv-hf", *FILES[:3], "moscap", "--out", "run.h5", "--set", "corrections=open"]
+        for setting in ("v_g_step=0.2", "frequencies=1 MHz", "both_ways=false", "speed=fast"):
+            run += ["--set", setting]
+        pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        with subprocess.Popen([*COMMAND, *run], **pipes) as process:
+            assert any("Lift the needles" in line for line in process.stderr)
+            yield process
+            process.kill()
+
+
+def test_a_prompt_can_be_declined_at_the_keyboard(at_a_prompt):
+    at_a_prompt.communicate("n\n", timeout=90)
+    assert at_a_prompt.returncode == 0
+    assert trapbench.open("run.h5").values["t_ox"].value == pytest.approx(6, rel=0.03)
+
+
+def test_a_stop_at_a_prompt_ends_cleanly(at_a_prompt):
+    request_stop(Path("run.h5"))
+    assert at_a_prompt.wait(timeout=60) == 130

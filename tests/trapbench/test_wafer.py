@@ -18,6 +18,14 @@ ROW = [[0, 0], [1, 0], [2, 0]]
 QUICK = {"recipe": "transfer", "set": {"v_d": "50 mV", "v_b": "0", "both_ways": False}}
 
 
+STRESSED_TWICE = {
+    "station": "simulated-pumping",
+    "dies": ROW,
+    "temperature": ["300 K", "350 K"],
+    "devices": [{"name": "n", "device": "ldd", "recipes": ["hot-carrier"]}],
+}
+
+
 def plan(dies=ROW, recipes=(QUICK,), **more):
     return {"dies": dies, "devices": [{"name": "n", "device": "fdsoi", "recipes": recipes}], **more}
 
@@ -94,6 +102,9 @@ def test_an_interrupted_wafer_measures_nothing_twice(tmp_path, monkeypatch):
 
     # Even without its record, the sessions tell what was measured.
     (tmp_path / "wafer.json").unlink()
+    with pytest.raises(trapbench.InputError, match=r"of another plan: device\.wafer"):
+        trapbench.run_wafer(plan(recipes=recipes, wafer="02"), out=tmp_path)
+    (tmp_path / "wafer.json").unlink()
     trapbench.run_wafer(plan(recipes=recipes), out=tmp_path)
     assert statuses(tmp_path) == ["measured"] * 3 and path.read_bytes() == first
 
@@ -158,6 +169,7 @@ def test_a_lost_link_to_the_smus_leaves_the_chuck_where_it_is(tmp_path, wafers):
         ),
         (plan(recipes=[{"recipe": "ksweep", "set": {"temperature": "300 K"}}]), "the plan must"),
         (plan(recipes=[{"recipe": "cv", "set": short("cv")}]), "capacitance meter"),
+        (STRESSED_TWICE, "would not be fresh"),
         (plan(die=1), "Did you mean 'dies'"),
     ],
 )

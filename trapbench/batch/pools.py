@@ -76,7 +76,7 @@ def on_cluster(tasks: Iterator[Task], scheduler: str) -> Iterator[tuple[Task, Ro
                 yield task, failed_row("Several workers died on this file.")
             elif failure:
                 raise InputError(
-                    f"The cluster failed ({failure!r}). Each worker needs {SOFTWARE}. Finished work "
+                    f"The cluster failed ({failure!r}). Workers need {SOFTWARE}. Finished work "
                     "is kept: give the same command again."
                 )
             else:

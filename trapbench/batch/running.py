@@ -118,17 +118,23 @@ def run_batch(
     Finished files are remembered beside `out`, and not analysed again while they are unchanged.
     """
     table, described = Path(out), read("device", device) if device is not None else None
-    content, memo = described.content if described else None, store.beside(table, "finished")
+    content = described.content if described else None
     analysing.make_request(
         method, settings or {}, content or {}, described.name if described else ""
     )
     if table.suffix.lower() != ".csv":
         raise InputError(f"{table}: the table's name must end in .csv.")
-    if table.exists() and not memo.exists():
-        raise InputError(f"{table} exists and is not from an earlier batch. Choose another name.")
+    memo, mark = store.beside(table, "finished"), f"{method}\n"
+    if table.exists() and not (memo.exists() and memo.read_text("utf-8").startswith(mark)):
+        raise InputError(
+            f"{table} exists and is not from an earlier batch of {method}. Choose another name."
+        )
     files = find_files([Path(path) for path in paths], table)
     template = Task(method, content, dict(settings or {}), dict(columns or {}))
     with store.writing(table), memo.open("a", encoding="utf-8") as remembered:
+        if not table.exists() and not memo.read_text("utf-8").startswith(mark):
+            remembered.truncate(0)
+            remembered.write(mark)
         work = _Batch(template, files, _finished(memo))
         tasks = work.tasks(with_contents=bool(scheduler))
         cores = min(workers or os.cpu_count() or 1, len(files))

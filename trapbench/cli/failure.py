@@ -16,7 +16,7 @@ def exit_status(failure: BaseException) -> int:
     from instruments.errors import InstrumentError, UnsupportedError
 
     statuses: dict[int, tuple[type[BaseException], ...]] = {
-        2: (InputError, MissingKeysError),
+        2: (InputError, MissingKeysError, OSError),
         3: (InstrumentError, UnsupportedError, SafetyError, StorageError),
         4: (AnalysisError,),
         130: (Stopped, KeyboardInterrupt),
@@ -27,6 +27,8 @@ def exit_status(failure: BaseException) -> int:
 def in_words(failure: BaseException) -> str:
     """Return the message, with what it means for the outputs and the data."""
     status, lines = exit_status(failure), [str(failure) or "Interrupted."]
+    if isinstance(failure, OSError) and failure.filename:
+        lines = [f"{failure.filename}: {failure.strerror}. Check the name, and who may use it."]
     if status == 1:
         lines = [f"trapbench failed ({failure!r}). Please report this with the output of --debug."]
     lines += getattr(failure, "__notes__", [])
@@ -59,7 +61,9 @@ def explained(debug: bool, as_json: bool = False) -> Iterator[None]:
         session = getattr(failure, "session", None)
         with contextlib.suppress(OSError):  # The terminal may be gone.
             if session is not None and (session.result or (as_json and session.path)):
-                terminal.show_session(session, as_json)
+                terminal.show_session(session, as_json, in_words(failure))
+            elif as_json:
+                terminal.show_json({"error": in_words(failure)})
             if _debugging(debug):
                 traceback.print_exc()
             terminal.complain(in_words(failure))

@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from trapbench.cli import options, terminal
 from trapbench.cli.failure import explained
@@ -38,9 +38,10 @@ def measure_wafer(plan: str, out: Path, as_json: bool, **given: Any) -> None:
     from trapbench.wafer.report import quantities
     from trapbench.wafer.running import run_wafer
 
-    simulated = resolve_wafer(
-        plan, given["station"], given["unattended"]
-    ).equipment.station.simulated
+    jobs = resolve_wafer(plan, given["station"], given["unattended"])
+    simulated = jobs.equipment.station.simulated
+    for text in dict.fromkeys(text for job in jobs.jobs for text in job.plan.warnings):
+        terminal.complain(text, "yellow")
     with at_this_terminal(simulated) as here:
         record = run_wafer(plan, out=out, **given, **here)
     if as_json:
@@ -119,11 +120,10 @@ def batch(
         if as_json:
             facts = {"files": len(rows), "simulated": bool(simulated), "failed": failed}
             terminal.show_json({"method": method, "table": str(out), **facts})
-            return
-        terminal.show_remarks(
-            (), (f"{path}: {reason}" for path, reason in list(failed.items())[:10])
-        )
-        mark = f" ({simulated} SIMULATED)" if simulated else ""
-        terminal.say(
-            f"{len(rows) - len(failed)} of {len(rows)} files analysed{mark}: {out}", "bold"
-        )
+        else:
+            terminal.show_remarks((), [f"{path}: {why}" for path, why in failed.items()][:10])
+            mark = f" ({simulated} SIMULATED)" if simulated else ""
+            done = len(rows) - len(failed)
+            terminal.say(f"{done} of {len(rows)} files analysed{mark}: {out}", "bold")
+        if len(failed) == len(rows):
+            raise Exit(4)

@@ -1,6 +1,7 @@
 """Prompts at the terminal. The browser console may answer them too."""
 
 import contextlib
+import os
 import queue
 import sys
 import threading
@@ -17,10 +18,27 @@ _reader: threading.Thread | None = None
 
 
 def _read_line() -> None:
-    try:
-        _lines.put(input() + "\n")
-    except (EOFError, OSError, RuntimeError):
-        _lines.put("")
+    """From the descriptor: a thread that waits in `sys.stdin` would abort Python's exit."""
+    line = b""
+    with contextlib.suppress(OSError):
+        while not line.endswith(b"\n") and (byte := os.read(0, 1)):
+            line += byte
+    _lines.put(line.decode(errors="replace"))
+
+
+def _forget_typing() -> None:
+    """An Enter that was pressed earlier must not confirm that the needles are up."""
+    while not _lines.empty():
+        _lines.get()
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        termios.tcflush(0, termios.TCIFLUSH)
 
 
 def _typed() -> bool | None:
@@ -41,8 +59,8 @@ class TerminalOperator:
 
     def __call__(self, prompt: Prompt) -> bool:
         self._before()
-        while sys.stdin and sys.stdin.isatty() and not _lines.empty():
-            _lines.get()  # Typed for an earlier prompt, which the console answered.
+        if os.isatty(0):
+            _forget_typing()
         otherwise = "skip this step" if prompt.optional else "stop the run"
         complain(f"{prompt.text}\nPress Enter when done, or type n to {otherwise}.", "bold")
         return self._control.await_answer(_typed)

@@ -98,9 +98,9 @@ def _show_result(session: "Session") -> None:
             say(f"... and {table.total_rows - len(shown)} more.")
 
 
-def show_session(session: "Session", as_json: bool) -> None:
+def show_session(session: "Session", as_json: bool, error: str = "") -> None:
     if as_json:
-        show_json(session.to_json())
+        show_json(session.to_json() | ({"error": error} if error else {}))
         return
     from trapbench.exporting import marks
 

@@ -14,7 +14,7 @@ from pydantic import BaseModel
 
 from acquisition.config.device import LABELS, DeviceFile
 from acquisition.errors import InputError
-from acquisition.measuring import gap_since_s
+from acquisition.measuring import gap_since
 from acquisition.storage import store
 from analysis.physics.device import MissingKeysError
 from trapbench import analysing, offline
@@ -70,7 +70,8 @@ def _awaits_analysis(session: Session) -> bool:
     """A run from the command line leaves no sign that its process is still analysing."""
     if session.result or session.error or not (session.raw and _ending(session)):
         return False
-    return session.outcome != "killed" and gap_since_s(session.stored) < _ANALYSIS_TAKES_AT_MOST_S
+    ended_s = gap_since(session.stored, Path(session.stored.name)).seconds
+    return session.outcome != "killed" and ended_s < _ANALYSIS_TAKES_AT_MOST_S
 
 
 def view(folder: Folder, asked: Named) -> dict[str, Any]:

@@ -6,10 +6,9 @@ from typing import Any
 
 from acquisition.config.files import ConfigFile
 from acquisition.config.recipe import Conditions
-from acquisition.config.station import MANUAL
 from acquisition.config.validation import as_written, validated
 from acquisition.errors import InputError
-from acquisition.plan import Plan, make_plan
+from acquisition.plan import Plan, check_repeatable, make_plan
 from acquisition.setup import Equipment, Setup
 from acquisition.temperature import ROOM_K, settling_s
 from acquisition.wafer.plan import FROM_PROBER, Die, WaferPlan, checked_dies, file_word, read_dies
@@ -40,7 +39,7 @@ class WaferJobs:
 
     @property
     def by_hand(self) -> bool:
-        return self.equipment.station.prober in (None, MANUAL)
+        return not self.equipment.station.automatic_prober
 
     def seconds(self, dies: int) -> float:
         moving_s = len(self.plan.devices) * _STEP_S["hand" if self.by_hand else "prober"]
@@ -111,6 +110,7 @@ def _check_station(jobs: WaferJobs, named: bool, unattended: bool) -> None:
         need = "someone to move it" if unattended else "a list of dies, since it has no map"
         raise InputError(f"The station has no automatic prober, so the wafer needs {need}.")
     for job in jobs.jobs:
+        check_repeatable(job.setup, jobs.plan.temperature)
         if job.setup.conditions.temperature:
             raise InputError(
                 f"The recipe {job.recipe} sets a temperature. On a wafer, the plan must: the "

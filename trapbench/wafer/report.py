@@ -15,6 +15,7 @@ from trapbench.report.writing import render, write_page
 from trapbench.summary import write_summary
 
 SCRIPT_NAME = "plotly.min.js"
+SUMMARY_NAME = "summary.csv"
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,7 @@ def _write_summary(record: WaferRecord, found: list[Quantity], path: Path) -> No
 
 def write_wafer_report(record: WaferRecord, folder: Path) -> Path:
     found = quantities(record)
-    _write_summary(record, found, folder / "summary.csv")
+    _write_summary(record, found, folder / SUMMARY_NAME)
     pages = {e.session: e.session.removesuffix(".h5") + ".html" for e in record.measurements}
     links = {session: page for session, page in pages.items() if (folder / page).exists()}
     page = render(

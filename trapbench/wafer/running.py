@@ -10,11 +10,10 @@ from acquisition import measuring
 from acquisition.config.overrides import first_difference
 from acquisition.control import Control
 from acquisition.errors import InputError
-from acquisition.history import Gap
+from acquisition.hands import Attendance
 from acquisition.monitor import Progress, Watcher
 from acquisition.prompts import Operator, Prompt
 from acquisition.rig import HardwareRig, Rig
-from acquisition.runner import Attendance
 from acquisition.setup import Setup
 from acquisition.storage import store
 from acquisition.wafer.plan import checked_dies
@@ -25,13 +24,22 @@ from analysis.errors import AnalysisError
 from trapbench import offline, running
 from trapbench.figures.page import plotly_script
 from trapbench.report.writing import write_report
-from trapbench.resolving import Source, read
+from trapbench.resolving import Source, read, stored_setup
 from trapbench.session import Session
 from trapbench.wafer.jobs import WaferJobs, resolve_wafer
-from trapbench.wafer.report import SCRIPT_NAME, write_wafer_report
+from trapbench.wafer.report import SCRIPT_NAME, SUMMARY_NAME, write_wafer_report
 from trapbench.wafer.simulated import SimulatedWafer
 
 log = logging.getLogger(__name__)
+
+
+def _check_same(session: Session, setup: Setup) -> None:
+    stored, wanted = stored_setup(session.stored.header).as_written(), setup.as_written()
+    for written in (stored, wanted):
+        del written["station"], written["recipe"]["temperature_timeout"]
+        written["device"].pop("simulation", None)
+    if difference := first_difference(stored, wanted):
+        raise InputError(f"{session.path} is of another plan: {difference}. Choose another folder.")
 
 
 class WaferRun:
@@ -41,15 +49,13 @@ class WaferRun:
         self._stage = Stage(jobs.equipment, rig, operator, attendance.control)
         self._record: WaferRecord | None = None
         self._begun_here: set[str] = set()
-        self._left_on = False
 
     def run(self, record: WaferRecord) -> None:
         """Measure what `record` has pending. One without measurements gets them first."""
         control, path = self._attendance.control, self._folder / RECORD_NAME
         with self._rig.reserved(), control.listening(path), control.catching_signals():
-            for text in (found := self._stage.switch_off()):
-                log.warning("On connecting, %s. That was switched off.", text)
-            self._left_on = bool(found)
+            for text in self._stage.switch_off():
+                log.warning("%s", text)
             if not record.measurements:
                 record.measurements = self._jobs.measurements(self._jobs.dies or self._mapped())
             pending = [entry for entry in record.measurements if entry.status == "pending"]
@@ -82,11 +88,9 @@ class WaferRun:
         return done
 
     def _ask_within_session(self, prompt: Prompt) -> bool:
-        """A prober lifts and lowers the needles itself. The session has switched off before."""
-        if self._stage.is_manual or prompt.action not in ("lift", "lower"):
-            return bool(self._attendance.operator and self._attendance.operator(prompt))
-        self._stage.with_prober(lambda p: p.separate() if prompt.action == "lift" else p.contact())
-        return True
+        """The wafer has just put the needles on the device, so that needs no confirming."""
+        operator = self._attendance.operator
+        return prompt.action == "confirm" or bool(operator and operator(prompt))
 
     def _watcher(self, entry: Measurement) -> Watcher:
         entries = self._record.measurements if self._record else []
@@ -107,16 +111,16 @@ class WaferRun:
         path, rig = self._folder / entry.session, self._rig
         new_here = entry.session not in self._begun_here
         self._begun_here.add(entry.session)
-        left_on, self._left_on = self._left_on, False
         if store.journal_of(path).exists():
             with store.writing(path):
                 store.finalise(path)
         if not path.exists():
             seed = self._record.seed if self._record else 0
             return running.run_on(rig, setup, path, attendance, seed, report=False)
-        if (session := offline.open(path)).outcome == "done":
+        _check_same(session := offline.open(path), setup)
+        if session.outcome == "done":
             return session if session.result else offline.replay(path)
-        gap = Gap(measuring.gap_since_s(session.stored), left_on)
+        gap = measuring.gap_since(session.stored, path)
         if new_here:
             rig.restore(session.stored, gap.seconds)
         return running.resume_on(rig, setup, path, attendance, gap, report=False)
@@ -139,7 +143,8 @@ class WaferRun:
                 raise
             entry.status, entry.reason = "no result", str(fault)
         finally:
-            if session:
+            if session and self._record:
+                self._record.simulated |= session.simulated
                 with contextlib.suppress(InputError):  # A report can be made again later.
                     write_report(session, None, f"../../{SCRIPT_NAME}")
 
@@ -155,6 +160,8 @@ def _record_for(
 ) -> WaferRecord:
     resolved = jobs.as_written()
     if not (folder / RECORD_NAME).exists():
+        if (folder / SUMMARY_NAME).exists() and not (folder / SCRIPT_NAME).exists():
+            raise InputError(f"{folder} has a {SUMMARY_NAME} of yours. Choose another folder.")
         return WaferRecord(
             plan=_located("plan", plan) or "",
             station=_located("station", station),

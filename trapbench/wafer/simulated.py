@@ -94,7 +94,7 @@ class SimulatedWafer(SimulatedRig):
     def carry_out(self, prompt: Prompt) -> None:
         if prompt.site and (self.circuit.needles == "down" or self.circuit.live_terminals):
             self.circuit.violations.append("the chuck was moved with needles down or outputs on")
-        lowered = prompt.action == "lower" and self.circuit.needles != "down"
+        lowered = prompt.action in ("lower", "confirm") and self.circuit.needles != "down"
         opened = set(self.circuit.open_terminals)
         super().carry_out(prompt)
         self.circuit.open_terminals = opened

@@ -99,6 +99,22 @@ def test_a_torn_journal_is_kept(tmp_path):
     assert len(list(tmp_path.glob("*.torn"))) == 1
 
 
+@pytest.mark.parametrize("at", [21, 200])
+def test_a_journal_that_is_damaged_at_its_start_is_not_deleted(tmp_path, at):
+    journal = begun(path := tmp_path / "hurt.h5")
+    journal.rows("iv", {"v": 1.0})
+    journal.close()
+    data = bytearray(journal.path.read_bytes())
+    data[at] ^= 64
+    journal.path.write_bytes(data)
+    with pytest.raises(trapbench.InputError, match="damaged at its start"):
+        trapbench.open(path)
+    assert journal.path.read_bytes() == data
+    journal.path.write_bytes(data[:100])
+    with pytest.raises(trapbench.InputError, match="never began"):
+        trapbench.open(path)
+
+
 def test_analyses_are_added_and_raw_data_stay(session):
     before = trapbench.open(session)
     currents, v_th = before.raw["transfer"]["i_d"], before.values["v_th"].value
