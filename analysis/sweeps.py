@@ -19,6 +19,8 @@ _SAME_BIAS_V = 2e-3
 def split_sweeps(volts: Floats) -> list[slice]:
     """Cut a column of voltages wherever it turns round or jumps back to a start.
 
+    Distinct voltages in no order count as one sweep.
+
     >>> split_sweeps(np.array([0.0, 1, 2, 2, 1, 0]))
     [slice(0, 3, None), slice(3, 6, None)]
     """
@@ -32,6 +34,10 @@ def split_sweeps(volts: Floats) -> list[slice]:
         slice(int(moving[first]), int(moving[after - 1]) + 2)
         for first, after in pairwise([0, *turns, len(moving)])
     ]
+    # Rows in no order turn round all the time. So does a held bias, but by far less.
+    unordered = len(turns) > max(len(volts) / 3, 4) and np.ptp(volts) > 10 * _SAME_BIAS_V
+    if unordered and len(np.unique(volts)) > 0.9 * len(volts):
+        return [slice(0, len(volts))]
     return [leg for leg in legs if leg.stop - leg.start > 2]
 
 

@@ -160,7 +160,8 @@ def add_recombination(
     if fit.misfit > 3 and worst > 0.25:
         raise AnalysisError(
             f"No single level follows these curves: the best misses by {100 * worst:.0f} % of a "
-            "peak. Check v_pn, t_ox and doping, and leave out gate voltages where leakage rises."
+            "peak. Check the channel type, v_pn, t_ox and doping, and leave out gate voltages "
+            "where leakage rises."
         )
     if fit.misfit > 1.5 and worst > 0.005:
         result.warnings.append(

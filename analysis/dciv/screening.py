@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from analysis.dciv.curves import Curve
+from analysis.dciv.forward import lineshape
 from analysis.errors import AnalysisError
 from analysis.physics.constants import thermal_voltage_v
 from analysis.physics.device import Device
@@ -52,6 +53,13 @@ def _unseen(curves: list[Curve], device: Device, capture: float) -> str:
         ((_midgap_cm2(6 * curve.noise_a, curve, device, capture), curve) for curve in curves),
         key=lambda pair: pair[0],
     )
+    if device.gate_offset is not None:
+        peak_v = lineshape(device, [Level(1.0, 0.0, capture, capture)], best.v_pn).peak_v
+        if not best.volts[0] < peak_v < best.volts[-1]:
+            return (
+                f"At {_biases(curves)} no peak shows. By the device's gate_offset it lies near "
+                f"{peak_v:.2f} V, outside the sweep. Extend the sweep past that."
+            )
     bound = f"If the sweep covers the peak, N_IT near mid-gap is below {most:.1e} cm^-2."
     if (junction_a := float(np.median(best.amps))) > 50 * best.noise_a:
         return (

@@ -81,6 +81,11 @@ def _completed(table: Table, settings: KSweepAnalysisSettings) -> Table:
         table["v_ds"] = np.full(len(table["v_fg"]), settings.drain_voltage)
     table = select(table, np.isfinite(table["v_fg"] + table["v_bg"] + table["v_ds"]))
     table["v_ds"] = np.abs(settled(table["v_ds"]))
+    moved = np.diff(table["v_fg"], prepend=np.inf) != 0
+    if "k" not in table and 0 < moved.sum() < 0.6 * len(moved):
+        # The back gate is the inner loop, so each of its turns belongs to another curve.
+        rows = np.arange(len(moved))
+        table["k"] = rows - np.maximum.accumulate(rows * moved)
     return select(table, table["v_ds"] > 0)
 
 
@@ -173,10 +178,11 @@ def _reasons(dropped: list[tuple[float, str]]) -> list[str]:
     kinds: dict[str, list[tuple[float, str]]] = {}
     for k, reason in dropped:
         kinds.setdefault(reason.split(":")[0], []).append((k, reason))
-    return [
-        f"The curve at k = {', '.join(f'{round(k, 3) + 0:g}' for k, _ in alike)} {alike[0][1]}"
-        for alike in kinds.values()
-    ]
+    texts = []
+    for alike in kinds.values():
+        ks = dict.fromkeys(f"{round(k, 3) + 0:g}" for k, _ in alike)
+        texts.append(f"The curve at k = {', '.join(ks)} {alike[0][1]}")
+    return texts
 
 
 def subthreshold_curves(

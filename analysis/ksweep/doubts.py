@@ -34,7 +34,7 @@ def about_fit(fit: GlobalFit, stated: Stack, device: Device) -> list[str]:
             "The curves do not fit the device within its tolerances. They were fitted with "
             f"t_ox = {t_ox:.2f} nm, t_si = {t_si:.2f} nm, t_box = {t_box:.1f} nm and gate_offset = "
             f"{fit.stack.values[4]:.2f} V, which is one choice among several. Check these, "
-            "back_gate_depletion and fixed_charge_sigma."
+            "the temperature, back_gate_depletion and fixed_charge_sigma."
         )
     if device.width and device.length:
         scale = math.exp(fit.log_current_scale())

@@ -227,8 +227,3 @@ def gate_voltage_at(v_g: ArrayLike, i_d: ArrayLike, amps: float, polarity: int =
         found_v = float(np.clip(found_v + bend_v, *volts))
     noise_v = curve.sigma_a[pair].mean() / amps / slope
     return Estimate(polarity * found_v, float(np.hypot(noise_v, bend_v / 4)))
-
-
-def noise_floor_a(v_g: ArrayLike, i_d: ArrayLike, polarity: int = 1) -> float:
-    """Return the noise or negative offset of the current at the off end of the curve."""
-    return _Curve(v_g, i_d, polarity).floor_a

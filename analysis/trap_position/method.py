@@ -149,7 +149,7 @@ def _mismatch(curve: _Curve, evidence: likelihood.Evidence, noise: float) -> str
         return ""
     if shape <= limit / 2:
         return (
-            f"its step of {1e3 * curve.shift_v.mean():.2g} mV matches no position at which its "
+            f"its step of {1e3 * curve.shift_v.mean():.3g} mV matches no position at which its "
             "shape does. Check the units, the width and the oxide, or raise amplitude_scatter."
         )
     return (

@@ -86,6 +86,11 @@ def test_a_peak_below_the_noise_of_one_reading_still_gives_the_level():
     assert abs(result.values["e_t"].value - 0.56) == pytest.approx(0.2, abs=0.01)
 
 
+def test_rows_may_come_in_any_order(table):
+    order = np.random.default_rng(0).permutation(len(table["i_b"]))
+    assert_found(analyze_dciv({name: column[order] for name, column in table.items()}, DEVICE))
+
+
 def test_the_areas_tolerance_reaches_a_density_that_rests_on_the_current():
     settings = DcivAnalysisSettings(fit_capture=False)
     faint = measure(level(5e9, 0.56))
@@ -153,6 +158,7 @@ def test_a_curve_in_high_injection_is_left_out():
     [
         (level(), {"span_v": (-0.35, 0.4)}, "outside the sweep. Extend it below -0.35 V.*at least"),
         (level(), {"span_v": (-1.2, -0.75)}, "Extend it above -0.75 V"),
+        (level(), {"span_v": (0.5, 1.0)}, "lies near -0.68 V, outside the sweep"),
         (level(1e5), {"diffusion_current": 1e-25, "recombination_current": 0}, "noise.*is below"),
         (level(1e9), {"recombination_current": 1e-10}, "junction current of .* hides.*is below"),
         (level(), {"v_pn": [0.8]}, "high injection.*Stay below 0.71 V"),

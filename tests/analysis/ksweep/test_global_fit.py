@@ -83,6 +83,18 @@ def test_a_p_channel_probes_the_lower_half_from_signed_or_unsigned_currents():
     assert unsigned.values == result.values
 
 
+def test_rows_may_be_shuffled_or_have_the_back_gate_as_the_inner_loop():
+    table = measure(ks=(0.8, 1.0, 2.0), points=151)
+    expected = analyze_ksweep(table, DEVICE).values["d_it_front"].value
+    order = np.random.default_rng(0).permutation(len(table["k"]))
+    shuffled = {name: column[order] for name, column in table.items()}
+    order = np.argsort(table["v_fg"], kind="stable")
+    nested = {name: column[order] for name, column in table.items() if name != "k"}
+    for rows in (shuffled, nested):
+        found = analyze_ksweep(rows, DEVICE).values["d_it_front"].value
+        assert found == pytest.approx(expected, rel=1e-3)
+
+
 def test_range_steps_and_spikes_leave_no_false_peak(table):
     amps = table["i_d"] * np.where(table["i_d"] > 1e-10, 1.02, 1)
     amps *= np.where(amps > 3e-9, 0.99, 1)
