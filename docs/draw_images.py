@@ -37,7 +37,7 @@ def main(folder: Path) -> None:
         save(name, first.setdefault(name, session.figures()[0]))
     save("trap-position", trapbench.analyze("trap-position", folder / "tdds.h5").figures()[0])
     save("wafer", wafer_map(quantities(trapbench.run_wafer("demo", out=folder / "w", seed=1))[0]))
-    save("overview", first["ksweep"], first["hot-carrier"], first["dciv"])
+    save("overview", first["cv"], first["hot-carrier"], first["dciv"])
 
 
 if __name__ == "__main__":
