@@ -25,18 +25,27 @@ EXTRAS = {
 }
 
 
-def install(extras: str) -> None:
-    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
-    stamp = ENVIRONMENT / f"installed-{extras}"
-    if stamp.exists() and stamp.read_text() == wanted:
-        return
-    print(f"Installing trapbench into {ENVIRONMENT} ...", file=sys.stderr, flush=True)
+def install(*what: str, python: Path = PROGRAMS / "python") -> None:
+    """uv is many times faster. pip follows if it fails, as where only pip knows the mirror."""
+    pip = [PROGRAMS / "python", "-m", "pip", "--quiet", "--disable-pip-version-check"]
     if not any(PROGRAMS.glob("pip*")):
         venv.create(ENVIRONMENT, with_pip=True)
-    pip = [PROGRAMS / "python", "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    if subprocess.call([*pip, "--no-compile", "-e", f".[{extras}]"], cwd=ROOT, stdout=sys.stderr):
-        sys.exit("The installation failed. pip's message above says why.")
-    stamp.write_text(wanted)
+        subprocess.call([*pip, "install", "uv"], stdout=sys.stderr)
+    uv = [PROGRAMS / "python", "-m", "uv", "pip", "install", "--quiet", "--python", python]
+    environment = {"UV_NATIVE_TLS": "1", "UV_SYSTEM_CERTS": "1", **os.environ}
+    for installer in (uv, [*pip, "--python", python, "install"]):
+        if not subprocess.call([*installer, *what], cwd=ROOT, env=environment, stdout=sys.stderr):
+            return
+    sys.exit("The installation failed. The message above says why.")
+
+
+def prepare(extras: str) -> None:
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    stamp = ENVIRONMENT / f"installed-{extras}"
+    if not (stamp.exists() and stamp.read_text() == wanted):
+        print(f"Installing trapbench into {ENVIRONMENT} ...", file=sys.stderr, flush=True)
+        install("-e", f".[{extras}]")
+        stamp.write_text(wanted)
 
 
 def main(arguments: list[str]) -> int:
@@ -44,7 +53,7 @@ def main(arguments: list[str]) -> int:
         sys.exit("trapbench needs Python 3.11 or later.")
     if not arguments or arguments[0] not in EXTRAS:
         sys.exit(f"{__doc__}\nThe commands are: {', '.join(EXTRAS)}.")
-    install(EXTRAS[arguments[0]])
+    prepare(EXTRAS[arguments[0]])
     os.environ["PATH"] = os.pathsep.join([str(PROGRAMS), os.environ.get("PATH", "")])
     command = [str(PROGRAMS / arguments[0]), *arguments[1:]]
     if os.name != "nt":

@@ -61,7 +61,8 @@ def test_its_commands_and_snippets_run(page, in_tmp, simulated_bench):
 @each_page
 def test_its_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#:]*)(#[^)]+)?\)", page.read_text(encoding="utf-8")):
-        assert (linked := page.parent / target if target else page).exists(), target
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
         if anchor:
             titles = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
             assert anchor[1:] in [
