@@ -98,6 +98,22 @@ def _halved(model: Model, mixture: Mixture, trap: int) -> Iterator[Mixture]:
         yield replace(halves, spread=mixture.spread / 2)
 
 
+def _parted_in_time(mixture: Mixture, one: int, other: int) -> Iterator[Mixture]:
+    """Yield two traps of like heights and times as a fast and a slow one of the same height.
+
+    Sorted by height alone, each may hold the fast trap at some drain voltages and the slow one at
+    the rest, which makes their times look equal.
+    """
+    pair = [one, other]
+    heights_v, log_tau = mixture.height_v[pair], mixture.log_tau[pair]
+    alike = np.abs(np.log(heights_v[0] / heights_v[1])).max() < 0.15
+    if alike and np.ptp(log_tau.mean(axis=1)) < 1:
+        parted = mixture.take(np.arange(len(mixture)))
+        parted.height_v[pair] = heights_v.mean(axis=0)
+        parted.log_tau[pair] = log_tau.mean(axis=0) + np.array([[-1.0], [0.6]])
+        yield replace(parted, spread=max(mixture.spread, 0.03))
+
+
 def _neighbours(mixture: Mixture) -> Iterator[tuple[int, int]]:
     """Yield the pairs of traps whose times are too near to tell them apart for certain."""
     log_tau = mixture.log_tau.mean(axis=1)
@@ -175,6 +191,7 @@ def _changes(model: Model, fit: Fit) -> Iterator[Mixture]:
         one, other = fit.share[:, pair].T
         if weak[list(pair)].any() or _seldom_together(model, one, other):
             yield _joined(fit, *pair)
+        yield from _parted_in_time(mixture, *pair)
     doubtful = (np.abs(surprise) > 2.5) | (fit.counts < 0.4 * fit.counts.mean(axis=1)[:, None])
     for trap, cell in np.argwhere(doubtful):
         smoothed = mixture.take(np.arange(len(mixture)))

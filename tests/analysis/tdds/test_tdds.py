@@ -53,6 +53,16 @@ def test_curves_that_cross_are_followed_even_when_their_times_are_close():
     assert_found(analyze(recoveries(traps, V_D)), traps)
 
 
+@pytest.mark.parametrize("seed", [4, 7])
+def test_a_fast_and_a_slow_trap_of_like_heights_are_not_mixed_up(seed):
+    traps = [
+        KnownTrap(0.005, 0.9, [4.8, 5.2, 5.7, 6.3]),
+        KnownTrap(0.025, 0.8, [5.0, 5.05, 5.45, 6.1]),
+    ]
+    table = recoveries(traps, V_D, cycles=30, white_mv=0.2, flicker_mv=0.1, seed=seed)
+    assert_found(analyze(table), traps, within_mv=0.15)
+
+
 def test_two_traps_of_one_height_are_told_apart_by_emitting_in_the_same_trace():
     traps = [KnownTrap(0.3, 0.8, [2.0]), KnownTrap(1.5, 0.8, [2.0])]
     assert_found(analyze(recoveries(traps, cycles=100)), traps)
