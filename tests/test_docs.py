@@ -36,7 +36,7 @@ def run_commands(text):
 
 def parse_commands(text):
     """Commands that need hardware, your own files or Ctrl-C must at least be well-formed."""
-    lines = [line for line in text.splitlines() if line.startswith("trapbench ")]
+    lines = re.findall(r"^trapbench .*", text.replace("\\\n", " "), re.M)
     for _, name, *arguments in commands("\n".join(lines)):
         typer.main.get_command(app).commands[name].make_context(name, arguments)
 

@@ -8,6 +8,8 @@ from trapbench.figures.spec import Axis, Figure, Series
 from trapbench.figures.style import as_html
 
 HOSTILE = '</script><img src=x onerror="document.title=1"> [red]{{ 1 + 1 }}'
+DRAWN_ALIKE = ("cv-hf", "cv-qs", "pumping", "pumping-base", "pumping-frequency")
+"""Their figures are among those of another recipe, which the browser draws."""
 QUICKER = {"hot-carrier": {"stress_stop": "100 s"}}
 
 
@@ -28,6 +30,8 @@ def test_every_shipped_recipe_gives_results_without_warnings_and_a_report_that_d
 ):
     session = trapbench.run(recipe, out=tmp_path / "run.h5", seed=1, settings=QUICKER.get(recipe))
     assert session.values and session.warnings == [] and caplog.messages == []
+    if recipe in DRAWN_ALIKE:
+        return
     with opened(request.getfixturevalue("browser"), tmp_path / "run.html") as page:
         assert page.locator(".plot .main-svg .cartesianlayer").count() == len(session.figures())
         assert page.locator("h2").first.inner_text() == "Results"
