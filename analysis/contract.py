@@ -38,3 +38,5 @@ class Analysis(Generic[_Settings]):
     """Every column that it can use from a user's file."""
     needs: tuple[tuple[str, ...], ...]
     """Sets of columns, of which any one is enough."""
+    device_keys: tuple[str, ...] = ()
+    """The device keys without which it can give no result at all, whatever the data."""

@@ -190,4 +190,4 @@ def run(tables: Tables, device: Device, settings: HotCarrierSettings) -> Result:
     return result
 
 
-ANALYSIS = Analysis(run, HotCarrierSettings, "pumping", COLUMNS, NEEDS)
+ANALYSIS = Analysis(run, HotCarrierSettings, "pumping", COLUMNS, NEEDS, DEVICE_KEYS)

@@ -11,7 +11,7 @@ from analysis.ksweep.curves import Curve, subthreshold_curves
 from analysis.ksweep.fit import GlobalFit, fit_spectra
 from analysis.ksweep.local import LocalSlopes
 from analysis.ksweep.settings import Condition, KSweepAnalysisSettings
-from analysis.ksweep.stack import KEYS, Stack
+from analysis.ksweep.stack import DEVICE_KEYS, KEYS, Stack
 from analysis.physics.device import Device
 from analysis.result import Result, Value
 from analysis.tables import Table, Tables, select, stack
@@ -178,4 +178,5 @@ ANALYSIS = Analysis(
         Column("i_d", "A", "drain current"),
     ),
     (("v_fg", "v_bg", "i_d"), ("k", "v_fg", "i_d")),
+    DEVICE_KEYS,
 )

@@ -11,6 +11,7 @@ from analysis.physics.silicon import band_gap_ev
 from analysis.tables import Floats
 
 KEYS = ("t_ox", "t_si", "t_box", "temperature", "gate_offset", "back_gate_offset")
+DEVICE_KEYS = ("channel", *KEYS)
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Stack:
 
     @classmethod
     def of(cls, device: Device, back_gate_depletion_cm: float = 0.0) -> "Stack":
-        device.require("channel", *KEYS)
+        device.require(*DEVICE_KEYS)
         values = np.array([device.number(key) for key in KEYS])
         values[2] += OXIDE_PERMITTIVITY_F_CM / SILICON_PERMITTIVITY_F_CM * back_gate_depletion_cm
         return cls(device.polarity, values, np.array([device.number(f"{k}_sigma") for k in KEYS]))

@@ -159,4 +159,4 @@ def run(tables: Tables, device: Device, settings: PumpingSettings) -> Result:
     return result
 
 
-ANALYSIS = Analysis(run, PumpingSettings, "pumping", COLUMNS, NEEDS)
+ANALYSIS = Analysis(run, PumpingSettings, "pumping", COLUMNS, NEEDS, DEVICE_KEYS)

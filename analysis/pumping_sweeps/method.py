@@ -25,6 +25,7 @@ from analysis.result import Result, Value
 from analysis.sweeps import robust_rms
 from analysis.tables import Table, Tables, row_count, select, stack
 
+DEVICE_KEYS = ("channel", "area", "temperature")
 _TIMED = ("frequency", "rise", "fall", "edges")
 _UNEVEN_SPECTRUM = 0.05
 """How far D_it at the ends of the window is allowed to differ from its mean, in the error bars."""
@@ -206,7 +207,7 @@ def _spectrum(points: Table, gap_v: float, section: _CrossSection, device: Devic
 
 def run(tables: Tables, device: Device, settings: PumpingSweepsSettings) -> Result:
     result, table = Result(units=dict(_UNITS)), tables.get("pumping_sweeps", {})
-    device.require("channel", "area", "temperature")
+    device.require(*DEVICE_KEYS)
     if not row_count(table):
         raise AnalysisError("There are no charge-pumping readings.")
     points = read_points(_with_edges(table, settings), device.number("area"))
@@ -259,4 +260,5 @@ ANALYSIS = Analysis(
         ("v_gh", "v_gl", "frequency", "i_cp_sub"),
         ("v_gh", "v_gl", "frequency", "i_cp_drain", "i_cp_source"),
     ),
+    DEVICE_KEYS,
 )
