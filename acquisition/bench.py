@@ -79,7 +79,7 @@ class Bench:
             else:
                 owner = outlets["smu"].instrument
                 channel = outlets[kind].channel if outlets[kind].instrument == owner else None
-                self._cabling.drivers[owner].select(cable.selector, channel)  # type: ignore[attr-defined]
+                self._cabling.selector(terminal).select(cable.selector, channel)
         self._routed[terminal] = kind
 
     def _admit(self, kind: ChannelKind, spans_v: Spans, compliances_a: Mapping[str, float]) -> None:

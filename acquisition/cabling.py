@@ -7,6 +7,7 @@ from typing import Any
 from acquisition.config.station import Cable, Outlet, Station
 from acquisition.errors import InputError
 from instruments.roles.base import ChannelKind, Driver
+from instruments.roles.pulse_source import Selector
 
 KIND_NAMES = {"smu": "an SMU", "cmu": "a capacitance meter", "pulse": "a pulse generator"}
 
@@ -39,6 +40,11 @@ class Cabling:
             model = self.station.instruments[instrument].model
             raise InputError(f"{instrument} ({model}) cannot {purpose}. Use another station.")
         return driver
+
+    def selector(self, terminal: str) -> Selector:
+        """A selector is driven by the instrument whose SMU it switches."""
+        owner = self.outlet(terminal, "smu").instrument
+        return self.role(owner, Selector, f"drive the {self.cables[terminal].selector}")
 
     def shared(self, terminals: Iterable[str]) -> tuple[str, Callable[[str], int]]:
         """Return the one instrument whose SMUs reach `terminals`, and their channels."""

@@ -56,9 +56,11 @@ class Plan:
             )
 
 
-def _check_hand_cabling(planner: Planner, cabling: Cabling) -> None:
+def _check_cabling(planner: Planner, cabling: Cabling) -> None:
     for terminal, demand in planner.demands.items():
         cable = cabling.cables[terminal]
+        if cable.selector != MANUAL:
+            cabling.selector(terminal)
         if planner.attended or cable.selector != MANUAL or len(cable.outlets) == 1:
             continue
         if len(demand.kinds) > 1:
@@ -107,9 +109,9 @@ def make_plan(setup: Setup, attended: bool, cabling: Cabling | None = None) -> P
         _check_chuck(setup, cabling, planner)
     except (UnsupportedError, MissingKeysError) as refusal:
         raise InputError(f"{refusal} No output was switched on.") from None
-    _check_hand_cabling(planner, cabling)
+    _check_cabling(planner, cabling)
     if setup.conditions.temperature:
         steps = at_each_temperature(steps, setup.conditions)
         tables = tuple(map(_with_temperature, tables))
-    warnings = [*setup.warnings, *planner.warnings]
+    warnings = [*setup.warnings, *setup.advice, *planner.warnings]
     return Plan(steps, tables, planner.demands, setup.device.limits, warnings, planner.notes)

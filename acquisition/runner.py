@@ -114,7 +114,8 @@ class Runner:
         for instrument in self._biasing:
             self._rig.mark(instrument, session)
         for text in plan.warnings:
-            self._run.warn(text)
+            if text not in self._setup.advice:
+                self._run.warn(text)
         for text in plan.notes:
             if text not in self._history.notes:
                 self._journal.event("note", text=text)

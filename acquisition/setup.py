@@ -45,6 +45,8 @@ class Setup:
     origin: Mapping[str, Any] = field(default_factory=dict)
     """The files and overrides that the station and the device came from."""
     warnings: tuple[str, ...] = ()
+    advice: tuple[str, ...] = ()
+    """Warnings that can be put right after the run, and so do not go on its record."""
 
     @property
     def station(self) -> Station:

@@ -85,9 +85,6 @@ def make_request(
     described = validated(DeviceFile, overlaid(device, sections["device"]), device_name)
     # A path that came out of a session is never opened: its table was stored with it.
     inputs = inputs | read_inputs(settings, list(sections["analysis"]))
-    for name in path_settings(model):
-        if getattr(settings, name) and name not in inputs:
-            raise AnalysisError(f"The session lacks its {name}. Name the file: --set {name}=FILE")
     return Request(method, settings, described, inputs)
 
 
@@ -119,6 +116,9 @@ def tables_for(session: SessionFile) -> dict[str, Table]:
 def _result(session: SessionFile, request: Request) -> Result:
     if not (tables := tables_for(session)):
         raise AnalysisError("The session holds no readings.")
+    for name in path_settings(type(request.settings)):
+        if getattr(request.settings, name) and name not in request.inputs:
+            raise AnalysisError(f"The session lacks its {name}. Name the file: --set {name}=FILE")
     device, analysis = request.device.known(), request.analysis
     result = run_by_temperature(analysis, tables, request.inputs, device, request.settings)
     warnings, notes = caveats(session)

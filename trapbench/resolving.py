@@ -13,6 +13,7 @@ from acquisition.config.station import InstrumentEntry, Station
 from acquisition.config.validation import as_written, validated, validated_options
 from acquisition.errors import InputError
 from acquisition.setup import Equipment, Setup
+from analysis.physics.device import MissingKeysError
 from analysis.physics.quantities import Settings
 from trapbench import registry
 
@@ -60,19 +61,20 @@ def with_simulated_chuck(file: ConfigFile) -> ConfigFile:
     return replace(file, content=overlaid(file.content, added))
 
 
-def device_file(given: Source | None, default: ConfigFile, simulated: bool) -> ConfigFile:
+def device_file(given: Source | None, simulated: ConfigFile | None) -> ConfigFile:
+    """`simulated` is the default of a simulated station. A real station has none."""
     if given is None:
-        if not simulated:
+        if simulated is None:
             raise InputError(
                 "A real station needs --device: a file with this device's own [limits]. "
                 "`trapbench init` writes examples to start from."
             )
-        return default
+        return simulated
     file = read("device", given)
-    if not simulated or "simulation" in file.content:
+    if simulated is None or "simulation" in file.content:
         return file
     # A real device's file, tried on the simulated station, borrows the traps of the shipped one.
-    borrowed = {key: default.content[key] for key in ("limits", "simulation")}
+    borrowed = {key: simulated.content.get(key, {}) for key in ("limits", "simulation")}
     return replace(file, content=borrowed | file.content)
 
 
@@ -128,27 +130,38 @@ def resolve(
     analysis_settings = validated(analysis.settings, written, where, "analysis")
 
     folder = file.path.parent if file.path else None
-    default = read("station", head.station or method.station, folder) if station is None else None
-    station_file = changed(default or read("station", station or ""), sections["station"])
+    station_file = read(
+        "station", station or head.station or method.station, None if station else folder
+    )
+    station_file = changed(station_file, sections["station"])
     if conditions.temperature:
         station_file = with_simulated_chuck(station_file)
     equipment = equipment_of(station_file)
     simulated = equipment.station.simulated
-    if station is None and not simulated:
+    if not (station or simulated):
         raise InputError(f"{station_file.name} is real. Name a real station with --station.")
-    default = read("device", head.device or method.device, folder)
-    under_test = changed(device_file(device, default, simulated), sections["device"])
+    default = read("device", head.device or method.device, folder) if simulated else None
+    under_test = changed(device_file(device, default), sections["device"])
+    described = validated(DeviceFile, under_test.content, under_test.name)
     origin = {
         kind: {"file": str(source.path), "set": {k: str(v) for k, v in sections[kind].items()}}
         for kind, source in (("station", station_file), ("device", under_test))
-        if source.path
+        if source.path and not simulated
     }
     warnings = []
     if not simulated and under_test.name.startswith("shipped"):
         warnings.append(f"The limits are those of the {under_test.name}, which is simulated.")
-    described = validated(DeviceFile, under_test.content, under_test.name)
+    needed = set(analysis.device_keys) - ({"temperature"} if conditions.temperature else set())
     parts = (settings, conditions, analysis_settings, equipment, described, origin)
-    return Setup(head.method, plan, *parts, tuple(warnings))
+    return Setup(head.method, plan, *parts, tuple(warnings), _lacking(described, needed))
+
+
+def _lacking(device: DeviceFile, keys: set[str]) -> tuple[str, ...]:
+    try:
+        device.require(*sorted(keys))
+    except MissingKeysError as lack:
+        return (f"The data will be stored, but not analysed. {lack}",)
+    return ()
 
 
 def stored_setup(header: Mapping[str, Any], overrides: Overrides | None = None) -> Setup:
@@ -168,8 +181,8 @@ def check_unchanged(
 ) -> None:
     """Before a resume: the station and device files must still say what the session recorded."""
     simulated = setup.station.simulated
-    stations = _current("station", station, {} if simulated else origin)
-    devices = _current("device", device, {} if simulated else origin)
+    stations = _current("station", station, origin)
+    devices = _current("device", device, origin)
     libraries = {entry.visa_library for entry in setup.station.instruments.values()}
     if not (simulated or station or libraries <= set(_PLAIN_VISA_LIBRARIES)):
         raise InputError("This station loads a VISA library of its own. Name it with --station.")

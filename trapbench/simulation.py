@@ -140,7 +140,7 @@ def serve_alone(
 ) -> Server:
     """Return a server for one instrument, cabled in its usual way to a simulated device."""
     simulator = simulator_class(model)
-    file = device_file(device, read("device", simulator.DEFAULT_DEVICE), simulated=True)
+    file = device_file(device, read("device", simulator.DEFAULT_DEVICE))
     described = validated(DeviceFile, file.content, file.name)
     circuit = Circuit(simulated_device(described, seed), VirtualClock())
     spare = {"back_gate": "body", "body": "back_gate"}

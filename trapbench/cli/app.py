@@ -25,13 +25,12 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
-    context: typer.Context,
     debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks.")] = False,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    context.obj = debug
+    """`--debug` may stand before the command too; `failure` looks for it there."""
 
 
 _COMMANDS: dict[str, Callable[..., None]] = {

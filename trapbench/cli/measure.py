@@ -46,7 +46,7 @@ def run(
         if dry_run:
             return
         terminal.complain(terminal.plan_in_a_line(plan, simulated), "bold")
-        for text in () if simulated else (*plan.notes, *plan.warnings):
+        for text in plan.warnings if simulated else (*plan.notes, *plan.warnings):
             terminal.complain(text, "yellow")
         with at_this_terminal(simulated) as here:
             watching = running.attend(simulated, unattended, **here)

@@ -117,3 +117,16 @@ def test_the_short_cut_for_prefixes_agrees_with_pint(target):
     base = target.lstrip("cp")
     for unit in ["degC"] if target == "K" else [prefix + base for prefix in "fpnumckM"]:
         assert units._plain_conversion(unit, target) == units._pint_conversion(unit, target)
+
+
+def test_keys_that_the_analysis_will_lack_are_named_before_the_run():
+    device = {
+        key: value for key, value in read("device", "fdsoi").content.items() if key != "t_box"
+    }
+    assert "lacks t_box" in " ".join(trapbench.plan("ksweep", device=device).warnings)
+
+
+def test_a_selector_that_the_instrument_cannot_drive_is_refused():
+    settings = {"station.terminals.gate.selector": "16440a"}
+    with pytest.raises(trapbench.InputError, match="cannot drive the 16440a"):
+        trapbench.plan("pumping", station="simulated-4200-pumping", settings=settings)
