@@ -127,6 +127,6 @@ def test_keys_that_the_analysis_will_lack_are_named_before_the_run():
 
 
 def test_a_selector_that_the_instrument_cannot_drive_is_refused():
-    settings = {"station.terminals.gate.selector": "16440a"}
+    settings = {"station.terminals.gate.selector": "16440a", "station.terminals.gate.smu": "smu:1"}
     with pytest.raises(trapbench.InputError, match="cannot drive the 16440a"):
         trapbench.plan("pumping", station="simulated-4200-pumping", settings=settings)
