@@ -1,19 +1,14 @@
-"""What analyses of current against a swept gate voltage have in common."""
+"""Find the sweeps and the held levels in a column, and the slopes along a sweep."""
 
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-from analysis.tables import Floats
+from analysis.tables import Floats, Indices, Table, select
 
-Mask = NDArray[np.bool_]
-RANGE_GAIN_SIGMA = 1e-3
-"""The relative error that is assumed of each current range of an SMU."""
-SOURCE_GAIN_SIGMA = 2e-4
-"""The same for its voltage source."""
-SOURCE_OFFSET_SIGMA_V = 1.5e-4
-_SAME_BIAS_V = 2e-3
+SAME_VOLTAGE_V = 2e-3
+SAME_TEMPERATURE_K = 2.0
+"""Readings closer than these belong to one held level."""
 
 
 def split_sweeps(volts: Floats) -> list[slice]:
@@ -35,22 +30,10 @@ def split_sweeps(volts: Floats) -> list[slice]:
         for first, after in pairwise([0, *turns, len(moving)])
     ]
     # Rows in no order turn round all the time. So does a held bias, but by far less.
-    unordered = len(turns) > max(len(volts) / 3, 4) and np.ptp(volts) > 10 * _SAME_BIAS_V
+    unordered = len(turns) > max(len(volts) / 3, 4) and np.ptp(volts) > 10 * SAME_VOLTAGE_V
     if unordered and len(np.unique(volts)) > 0.9 * len(volts):
         return [slice(0, len(volts))]
     return [leg for leg in legs if leg.stop - leg.start > 2]
-
-
-def flat_top(amps: Floats) -> Mask:
-    """Return the points that sit on a ceiling, as in compliance, for data without flags."""
-    top = amps >= 0.998 * amps.max()
-    just_below = int(np.count_nonzero((amps >= 0.98 * amps.max()) & ~top))
-    return top & (np.count_nonzero(top) > max(2, just_below))
-
-
-def current_range(log_a: Floats) -> NDArray[np.intp]:
-    """Return the power of ten of the range on which each current was probably read."""
-    return np.ceil((log_a - np.log(1.05)) / np.log(10)).astype(np.intp)
 
 
 def local_slopes(x: Floats, y: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
@@ -68,31 +51,7 @@ def local_slopes(x: Floats, y: Floats, low: Floats, high: Floats) -> tuple[Float
     return (sum_xy - sum_x * sum_y / count) / spread, spread**-0.5
 
 
-def scatter(x: Floats, y: Floats) -> Floats:
-    """Return, for all but the outer two points at each end, one sample of the noise in `y`.
-
-    It is a point's distance from the cubic through its four neighbours, scaled to the noise of
-    one point. `x` must rise strictly.
-    """
-    if len(x) < 5:
-        return np.empty(0)
-    xs, ys = (np.lib.stride_tricks.sliding_window_view(column, 5).T for column in (x, y))
-    weights = np.array(
-        [1 / np.prod([xs[i] - xs[j] for j in range(5) if j != i], axis=0) for i in range(5)]
-    )
-    return (weights * (ys - ys[2])).sum(axis=0) / np.sqrt((weights**2).sum(axis=0))
-
-
-def robust_rms(samples: Floats) -> float:
-    """Return the rms of zero-mean noise without its outliers, or 0 for no samples."""
-    if not len(samples):
-        return 0.0
-    size = np.abs(samples)
-    kept = size[size <= 4 * np.percentile(size, 68)]
-    return float(np.sqrt(np.mean(kept**2)))
-
-
-def rising(volts: Floats) -> NDArray[np.intp]:
+def rising(volts: Floats) -> Indices:
     """Return the indices that put a sweep in rising order, each voltage once."""
     return np.unique(volts, return_index=True)[1]
 
@@ -101,7 +60,23 @@ def settled(volts: Floats) -> Floats:
     """Replace read-back biases by the level about which each cluster of them scatters."""
     levels = np.full(len(volts), np.nan)
     order = np.argsort(volts)[: np.count_nonzero(np.isfinite(volts))]
-    for members in np.split(order, np.flatnonzero(np.diff(volts[order]) > _SAME_BIAS_V) + 1):
+    for members in np.split(order, np.flatnonzero(np.diff(volts[order]) > SAME_VOLTAGE_V) + 1):
         if len(members):
             levels[members] = round(float(np.median(volts[members])), 4) + 0.0
     return levels
+
+
+def classes(values: Floats, gap: float) -> Indices:
+    """Number the groups of values that lie more than `gap` apart. NaN is a group of its own."""
+    distinct, index = np.unique(values, return_inverse=True)
+    return np.concatenate([[0], np.cumsum(~(np.diff(distinct) <= gap))])[index]
+
+
+def split_by(table: Table, name: str, gap: float) -> list[tuple[float, Table]]:
+    """Return each level of a measured column with its rows, in order of first appearance."""
+    if name not in table:
+        return [(np.nan, table)]
+    label = classes(table[name].astype(float), gap)
+    firsts = np.sort(np.unique(label, return_index=True)[1])
+    parts = [select(table, label == label[first]) for first in firsts]
+    return [(round(float(np.median(part[name])), 4), part) for part in parts]

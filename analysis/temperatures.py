@@ -9,10 +9,10 @@ from analysis.errors import AnalysisError
 from analysis.physics.device import Device
 from analysis.physics.quantities import Settings
 from analysis.result import Result
+from analysis.sweeps import SAME_TEMPERATURE_K
 from analysis.tables import Tables, row_count, select, stack
 
 _COLUMN = "temperature"
-_SAME_WITHIN_K = 2.0
 
 
 def _series_k(tables: Tables) -> list[tuple[float, float, float]]:
@@ -20,7 +20,7 @@ def _series_k(tables: Tables) -> list[tuple[float, float, float]]:
     columns = [table[_COLUMN] for table in tables.values() if _COLUMN in table]
     readings = np.unique(np.concatenate([[], *columns]))
     readings = readings[np.isfinite(readings)]
-    clusters = np.split(readings, np.flatnonzero(np.diff(readings) > _SAME_WITHIN_K) + 1)
+    clusters = np.split(readings, np.flatnonzero(np.diff(readings) > SAME_TEMPERATURE_K) + 1)
     return [(c[0], float(c.mean()), c[-1]) for c in clusters if len(c)]
 
 

@@ -10,8 +10,7 @@ from analysis.cv.fit import Fit
 from analysis.cv.model import PICOFARAD, oxide_f_cm2
 from analysis.cv.sweep import Sweep
 from analysis.physics.constants import ELEMENTARY_CHARGE_C, NM_PER_CM
-from analysis.sweeps import Mask
-from analysis.tables import Floats, Table, select
+from analysis.tables import Floats, Mask, Table, select
 
 _CONTINUUM_PEAK = 0.402
 """The largest G_p/ω of a continuum of traps, over q D_it."""

@@ -9,7 +9,7 @@ from analysis.cv.readings import FEWEST_POINTS, LABELS
 from analysis.cv.search import Outcome, Search, bending_v, threshold_bending_v
 from analysis.cv.sweep import Sweep, running_median
 from analysis.errors import AnalysisError
-from analysis.sweeps import robust_rms
+from analysis.noise import robust_rms
 from analysis.tables import Floats
 
 _BODIES = {1: "p", -1: "n"}

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from analysis.sweeps import robust_rms, scatter
+from analysis.noise import robust_rms, scatter
 from analysis.tables import Floats
 
 Kind = Literal["hf", "qs"]

@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from analysis.errors import AnalysisError
-from analysis.sweeps import rising, robust_rms, scatter, settled, split_sweeps
+from analysis.meters import usable
+from analysis.noise import neighbourhoods, robust_rms, scatter
+from analysis.sweeps import rising, settled, split_sweeps
 from analysis.tables import Floats, Table, groups, select
 
 FEWEST_POINTS = 8
@@ -26,8 +28,7 @@ class Curve:
     def smooth_a(self) -> Floats:
         """A running median, which keeps edges and drops spikes."""
         half = int(np.clip(len(self.amps) // 60, 1, 5))
-        padded = np.pad(self.amps, half, "reflect")
-        return np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * half + 1), axis=1)
+        return np.median(neighbourhoods(self.amps, half, "reflect"), axis=1)
 
     @cached_property
     def noise_a(self) -> float:
@@ -86,13 +87,12 @@ def split_curves(
     for group in groups(table, "file", "record", "v_pn"):
         for rows in split_sweeps(group["v_gb"]):
             leg = select(select(group, rows), rising(group["v_gb"][rows]))
-            in_compliance = leg.get("i_b_compliance", np.zeros(len(leg["i_b"]), bool))
-            clipped += int(np.count_nonzero(in_compliance))
-            usable = np.isfinite(leg["i_b"]) & ~(in_compliance | leg.get("i_b_unstable", False))
-            if np.count_nonzero(usable) >= FEWEST_POINTS:
-                v_pn, amps = float(leg["v_pn"][0]), leg["i_b"][usable]
+            clipped += int(np.count_nonzero(leg.get("i_b_compliance", False)))
+            good = usable(leg, "i_b")
+            if np.count_nonzero(good) >= FEWEST_POINTS:
+                v_pn, amps = float(leg["v_pn"][0]), leg["i_b"][good]
                 v_pn = -v_pn if v_pn > _NEVER_FORWARD_V else v_pn
-                curves.append(Curve(v_pn, leg["v_gb"][usable], amps * (np.sign(amps.sum()) or 1)))
+                curves.append(Curve(v_pn, leg["v_gb"][good], amps * (np.sign(amps.sum()) or 1)))
     compliance = (
         f"{clipped} readings are in compliance and were left out. Lower the forward bias, or "
         "raise body_compliance."

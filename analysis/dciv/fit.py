@@ -11,11 +11,11 @@ from analysis.dciv.curves import Curve
 from analysis.dciv.forward import along_bending
 from analysis.dciv.settings import DcivAnalysisSettings
 from analysis.dciv.shared_errors import Discount, shared_errors_a
+from analysis.noise import neighbourhoods, robust_rms, scatter
 from analysis.physics.constants import OXIDE_PERMITTIVITY_F_CM
 from analysis.physics.device import Device
 from analysis.physics.electrostatics import ClassicalBody
 from analysis.physics.recombination import Level
-from analysis.sweeps import robust_rms, scatter
 from analysis.tables import Floats
 
 LOG_PRODUCT, LEVEL, SHIFT, LOG_CAPTURE, SPREAD = range(5)
@@ -158,7 +158,7 @@ class Problem:
             above_a = np.sqrt(np.maximum(size_a**2 - np.median(inner_a[low]) ** 2, 0))
             model_a = _MODEL_ERROR * (size_a - size_a.min())
             sigma_a = np.sqrt(floor_a**2 + (share * above_a) ** 2 + model_a**2)
-            around = np.lib.stride_tricks.sliding_window_view(np.pad(left_a[rows], 1, "edge"), 3)
+            around = neighbourhoods(left_a[rows], 1, "edge")
             spike = np.abs(left_a[rows] - np.median(around, axis=1)) > 8 * sigma_a
             sigmas.append(np.where(spike, 1e3 * np.abs(left_a[rows]) + sigma_a, sigma_a))
         self._set_sigma(np.concatenate(sigmas))

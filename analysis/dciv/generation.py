@@ -17,7 +17,7 @@ from analysis.physics.device import Device
 from analysis.physics.silicon import intrinsic_density_cm3
 from analysis.result import Result, Value
 from analysis.sweeps import rising
-from analysis.tables import Floats, stack
+from analysis.tables import Floats, rows_of, stack
 
 
 @dataclass(frozen=True)
@@ -135,4 +135,4 @@ def add_generation(curves: list[Curve], device: Device, result: Result) -> None:
         }
         for curve, one in found
     ]
-    result.tables["generation"] = stack([{n: np.array([row[n]]) for n in row} for row in rows])
+    result.tables["generation"] = stack([rows_of(**row) for row in rows])

@@ -15,7 +15,7 @@ from analysis.physics.constants import NM_PER_CM
 from analysis.physics.device import Device
 from analysis.physics.silicon import band_gap_ev
 from analysis.result import Result, Value
-from analysis.tables import stack
+from analysis.tables import rows_of, stack
 
 _NEAR_MIDGAP_EV = 0.08
 
@@ -101,7 +101,7 @@ def _add_tables(answer: Answer, device: Device, result: Result) -> None:
             "baseline": baseline_a.mean(),
             "rms": 100 * answer.misses[number - 1],
         }
-        peaks.append({name: np.array([value]) for name, value in peak.items()})
+        peaks.append(rows_of(**peak))
     result.tables |= {"peaks": stack(peaks), "fit": stack(curves)}
 
 

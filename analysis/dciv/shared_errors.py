@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from analysis.dciv.curves import Curve
-from analysis.sweeps import RANGE_GAIN_SIGMA, SOURCE_GAIN_SIGMA, current_range
+from analysis.meters import RANGE_GAIN_SIGMA, SOURCE_GAIN_SIGMA, current_range
 from analysis.tables import Floats
 
 _CURVE_GAIN_SIGMA = 5e-4

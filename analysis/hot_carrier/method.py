@@ -14,6 +14,7 @@ from analysis.hot_carrier.transfers import (
     read_transfers,
     shifts_table,
 )
+from analysis.noise import robust_rms
 from analysis.physics.device import Device
 from analysis.physics.quantities import Seconds, Several, SquareCentimetres
 from analysis.pumping.channel import Channel, Damage
@@ -29,8 +30,7 @@ from analysis.pumping.summary import (
 )
 from analysis.pumping.trap_charge import settled_charge
 from analysis.result import Result, Value
-from analysis.sweeps import robust_rms
-from analysis.tables import Table, Tables, groups, row_count, select, stack
+from analysis.tables import Table, Tables, groups, row_count, rows_of, select, stack
 
 _UNITS = {"delta_v_th": "V", "i_d_loss": "%", "g_m_loss": "%"} | dict.fromkeys(
     ("n_it_mean", "n_it_mean_fit", "n_it_peak", "n_it_channel", "n_ot_mean"), "cm^-2"
@@ -94,7 +94,7 @@ def _growth_row(time_s: float, channel: Channel, damage: Damage, step: Result) -
     middle = np.argsort(np.abs(channel.x_cm - channel.length_cm / 2))[:2]
     at = middle[np.argmin(damage.added_cm2[0][middle])]
     row |= {"n_it_channel": profile["n_it"][at], "n_it_channel_sigma": profile["n_it_sigma"][at]}
-    return {name: np.array([value]) for name, value in row.items()}
+    return rows_of(**row)
 
 
 def _describe_growth(growth: Table, noise_cm2: list[float], result: Result) -> None:

@@ -7,7 +7,8 @@ sets the mobility and the series resistance, so only the change is predicted.
 import numpy as np
 
 from analysis.errors import AnalysisError
-from analysis.physics.cross_section import State, graded
+from analysis.physics.cross_section import State
+from analysis.physics.mesh import graded
 from analysis.pumping.channel import Channel
 from analysis.tables import Floats
 

@@ -7,9 +7,10 @@ import numpy as np
 from analysis.errors import AnalysisError
 from analysis.hot_carrier.growth import power_law, turn_around
 from analysis.hot_carrier.prediction import Predictor
+from analysis.noise import robust_rms, scatter
 from analysis.pumping.channel import Channel
 from analysis.result import Result, Value
-from analysis.sweeps import rising, robust_rms, scatter
+from analysis.sweeps import rising
 from analysis.tables import Floats, Table, groups, select
 from analysis.transfer.curve import Tangent, threshold
 

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from analysis.sweeps import Mask, robust_rms, scatter
-from analysis.tables import Floats
+from analysis.noise import neighbourhoods, robust_rms, scatter
+from analysis.tables import Floats, Indices, Mask
 
 _QUIETEST = 1e-6
 _SIGNIFICANT = 6.0
@@ -30,7 +29,7 @@ class Noise:
         shares = np.array_split(np.argsort(level), count)
         sigmas = [max(robust_rms(samples[share]), _QUIETEST) for share in shares]
         # A jump that all curves make at one current would pass for noise there.
-        trios = np.lib.stride_tricks.sliding_window_view(np.pad(np.log(sigmas), 1, "edge"), 3)
+        trios = neighbourhoods(np.log(sigmas), 1, "edge")
         return cls(np.array([level[share].mean() for share in shares]), np.median(trios, axis=1))
 
     def at(self, log_a: Floats) -> Floats:
@@ -48,7 +47,7 @@ def _surprises(volts: Floats, log_a: Floats, sigma: Floats) -> tuple[Floats, Mas
     slopes = np.diff(log_a) / gaps_v
     if len(slopes) < 15:
         return np.zeros(len(slopes)), np.zeros(len(slopes), bool)
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(slopes, 7, "edge"), 15)
+    around = neighbourhoods(slopes, 7, "edge")
     low, usual, high = np.percentile(around, [25, 50, 75], axis=1)
     excess = (slopes - usual) * gaps_v
     allowed = np.maximum(_SIGNIFICANT * np.hypot(sigma[1:], sigma[:-1]), 3 * (high - low) * gaps_v)
@@ -62,7 +61,7 @@ def spikes(volts: Floats, log_a: Floats, sigma: Floats) -> Mask:
     return np.pad((real[1:] | real[:-1]) & returns, 1)
 
 
-def steps(volts: Floats, log_a: Floats, sigma: Floats) -> tuple[NDArray[np.intp], Floats]:
+def steps(volts: Floats, log_a: Floats, sigma: Floats) -> tuple[Indices, Floats]:
     """Return the first point after each jump of a curve, and the jump in ln I."""
     excess, real = _surprises(volts, log_a, sigma)
     return np.flatnonzero(real) + 1, excess[real]

@@ -6,14 +6,14 @@ Voltages and currents are folded, so that a p channel looks like an n channel.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from analysis.errors import AnalysisError
 from analysis.ksweep import artefacts
 from analysis.ksweep.settings import KSweepAnalysisSettings
+from analysis.meters import flat_top
 from analysis.physics.film import Film
-from analysis.sweeps import Mask, flat_top, local_slopes, rising, settled, split_sweeps
-from analysis.tables import Floats, Table, groups, select
+from analysis.sweeps import local_slopes, rising, settled, split_sweeps
+from analysis.tables import Floats, Indices, Mask, Table, groups, select
 
 FEWEST_POINTS = 5
 _NOISIEST = 0.1
@@ -32,7 +32,7 @@ class Curve:
     amps: Floats
     sigma: Floats
     """Of ln I."""
-    step_at: NDArray[np.intp]
+    step_at: Indices
     step_size: Floats
 
     @property

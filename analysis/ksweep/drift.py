@@ -1,9 +1,8 @@
 """Scatter that single readings do not show: drift and slow noise along each sweep."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from analysis.tables import Floats
+from analysis.tables import Floats, Indices
 
 _MEMORY_V = 0.1
 """Slow errors are taken to forget themselves over this much of a sweep."""
@@ -12,7 +11,7 @@ _MEMORY_V = 0.1
 class SlowNoise:
     """Turns means of ln I into combinations whose errors are independent."""
 
-    def __init__(self, curve: NDArray[np.intp], volts: Floats, sigma: Floats) -> None:
+    def __init__(self, curve: Indices, volts: Floats, sigma: Floats) -> None:
         self.turn = np.zeros((len(volts), len(volts)))
         """Leaves the fast noise with unit variance."""
         self._power = np.zeros(len(volts))

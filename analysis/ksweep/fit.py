@@ -18,8 +18,7 @@ from analysis.ksweep.settings import KSweepAnalysisSettings
 from analysis.ksweep.smoothness import LinearProblem, Roughness
 from analysis.ksweep.stack import KEYS, Stack
 from analysis.physics.film import channel_nodes
-from analysis.sweeps import Mask
-from analysis.tables import Floats
+from analysis.tables import Floats, Mask
 
 _KNOT_STEP_EV = 0.0125
 _MEAN_SIGMA_CM2_EV = 1e13

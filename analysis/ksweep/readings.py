@@ -5,7 +5,7 @@ from numpy.polynomial import chebyshev
 
 from analysis.ksweep import artefacts
 from analysis.ksweep.curves import Curve
-from analysis.sweeps import RANGE_GAIN_SIGMA, SOURCE_GAIN_SIGMA, current_range
+from analysis.meters import RANGE_GAIN_SIGMA, SOURCE_GAIN_SIGMA, current_range
 from analysis.tables import Floats
 
 _BIN_IN_KT = 0.25

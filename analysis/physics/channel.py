@@ -10,20 +10,22 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.linalg.lapack import dpbtrf, dpbtrs
 
 from analysis.physics.constants import (
     ELEMENTARY_CHARGE_C,
+    NM_PER_CM,
     OXIDE_PERMITTIVITY_F_CM,
     SILICON_PERMITTIVITY_F_CM,
     thermal_voltage_v,
 )
 from analysis.physics.device import Device
-from analysis.physics.silicon import intrinsic_density_cm3
+from analysis.physics.mesh import cell_widths, graded, shared_out
+from analysis.physics.silicon import depletion_depth_cm, intrinsic_density_cm3
+from analysis.tables import Floats
 
-_Floats = NDArray[np.float64]
-_NM = 1e-7
+_NM = 1 / NM_PER_CM
 _EXTENSION_CM3 = 1e20
 _JUNCTION_CM3 = 1e18
 _UNDOPED_CM3 = 1e15
@@ -87,39 +89,30 @@ class Channel:
         return ELEMENTARY_CHARGE_C / c_ox_f
 
 
-def _graded(span: float, first: float, growth: float, widest: float = math.inf) -> _Floats:
+def _widening(span: float, first: float, growth: float, widest: float = math.inf) -> Floats:
     """Return nodes from 0 to `span` whose spacing grows from about `first`."""
-    nodes = [0.0, first]
-    while nodes[-1] < span:
-        nodes.append(nodes[-1] + min(growth * (nodes[-1] - nodes[-2]), widest))
-    return np.array(nodes) * span / nodes[-1]
+    return graded(span, lambda at: min(first + (growth - 1) * at, widest))
 
 
-def _mesh(channel: Channel, highest_v: float, refine: float) -> tuple[_Floats, _Floats]:
+def _mesh(channel: Channel, highest_v: float, refine: float) -> tuple[Floats, Floats]:
     """Return x, fine at both gate edges, and y, which is 0 at the interface and points down."""
     length = channel.length_cm
     first = min(1.4 * _NM, length / 50) / refine
-    half = _graded(length / 2, first, 1 + 0.08 / refine, length / 25 / refine)
-    outside = _graded(1.5 * channel.junction_tail_cm + 4 * _NM, first, 1 + 0.7 / refine)[1:]
+    half = _widening(length / 2, first, 1 + 0.08 / refine, length / 25 / refine)
+    outside = _widening(1.5 * channel.junction_tail_cm + 4 * _NM, first, 1 + 0.7 / refine)[1:]
     x = np.concatenate([-outside[::-1], half, length - half[-2::-1], length + outside])
     oxide = channel.t_ox_cm * np.array([-1.0, -0.5])
     first, growth = 0.4 * _NM / refine, 1 + 0.32 / refine
     if channel.t_si_cm is not None:
-        half = _graded(channel.t_si_cm / 2, first, growth)
-        buried = channel.t_si_cm + _graded(channel.t_box_cm, 2 * first, 2.0)[1:]
+        half = _widening(channel.t_si_cm / 2, first, growth)
+        buried = channel.t_si_cm + _widening(channel.t_box_cm, 2 * first, 2.0)[1:]
         return x, np.concatenate([oxide, half, channel.t_si_cm - half[-2::-1], buried])
-    space_charge = ELEMENTARY_CHARGE_C * channel.doping_cm3
-    depleted = math.sqrt(2 * SILICON_PERMITTIVITY_F_CM * (highest_v + 1.2) / space_charge)
+    depleted = depletion_depth_cm(channel.doping_cm3, highest_v + 1.2)
     depth = 1.2 * (channel.junction_depth_cm + depleted)
-    return x, np.concatenate([oxide, _graded(depth, first, growth)])
+    return x, np.concatenate([oxide, _widening(depth, first, growth)])
 
 
-def _shared_out(cells: _Floats) -> _Floats:
-    """Give each node half of the cell on either side."""
-    return np.convolve(cells, [0.5, 0.5])
-
-
-def _extension_cm3(channel: Channel, x: _Floats, y: _Floats) -> _Floats:
+def _extension_cm3(channel: Channel, x: Floats, y: Floats) -> Floats:
     """Return the source and drain doping, Gaussian sideways and in depth."""
     from_edge = np.minimum(x, channel.length_cm - x)
     along = np.maximum(1 + (from_edge - channel.overlap_cm) / channel.junction_tail_cm, 0.0)
@@ -140,7 +133,7 @@ class _Transistor:
         middle = (y[1:] + y[:-1]) / 2
         is_silicon = (middle > 0) & (middle < (channel.t_si_cm or math.inf))
         self.surface = int(is_silicon.argmax())
-        self.dx, self.dy = _shared_out(np.diff(self.x)), _shared_out(np.diff(y) * is_silicon)
+        self.dx, self.dy = cell_widths(self.x), shared_out(np.diff(y) * is_silicon)
         self.silicon = np.outer(self.dx, self.dy)
         self._assemble(y, np.where(is_silicon, SILICON_PERMITTIVITY_F_CM, OXIDE_PERMITTIVITY_F_CM))
 
@@ -156,9 +149,9 @@ class _Transistor:
         self.drain = 0.0
         self.per_drain = np.zeros_like(self.psi)
 
-    def _assemble(self, y: _Floats, permittivity: _Floats) -> None:
+    def _assemble(self, y: Floats, permittivity: Floats) -> None:
         """Build the Laplacian as a symmetric band matrix, with the gates as stiff springs."""
-        self.along = np.outer(1 / np.diff(self.x), _shared_out(permittivity * np.diff(y)))
+        self.along = np.outer(1 / np.diff(self.x), shared_out(permittivity * np.diff(y)))
         self.down = np.outer(self.dx, permittivity / np.diff(y))
         self.gate_pins = np.zeros_like(self.silicon)
         self.gate_pins[(self.x > -1e-12) & (self.x < self.channel.length_cm + 1e-12), 0] = _PINNED
@@ -176,7 +169,7 @@ class _Transistor:
         band[:-1, :, -1] = -self.along
         self.band = band.reshape(-1, len(y) + 1).T
 
-    def _flux_in(self) -> _Floats:
+    def _flux_in(self) -> Floats:
         """Return the electric flux into each box, from its neighbours and from the gates."""
         psi, back = self.psi, self.channel.back_gate_v / self.u_t
         flux = self.gate_pins * self.gate + self.back_pins * back - self.pins * psi
@@ -232,7 +225,7 @@ class _Transistor:
                 return
         raise FloatingPointError
 
-    def shifts_v(self, v_d: float) -> _Floats:
+    def shifts_v(self, v_d: float) -> Floats:
         """Raise the drain to `v_d`; return the threshold shift of one charge at each x."""
         if not self.drain:
             self._settle(3.0, seek_threshold=False)
@@ -260,7 +253,7 @@ def step_heights_v(
     rng: np.random.Generator | None = None,
     *,
     refine: float = 1.0,
-) -> _Floats:
+) -> Floats:
     """Return the threshold shift |ΔV_th| of one interface charge, as [position, drain voltage].
 
     `x_cm` counts from the source-side gate edge, and the sign of `v_d` is ignored. With `rng` the

@@ -5,11 +5,9 @@ source-side gate edge. The borders of the mesh are mirrors, so half a device sta
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg.lapack import dpbtrf, dpbtrs
 
 from analysis.physics.constants import (
@@ -18,33 +16,17 @@ from analysis.physics.constants import (
     SILICON_PERMITTIVITY_F_CM,
     thermal_voltage_v,
 )
+from analysis.physics.mesh import cell_widths, graded, shared_out
 from analysis.physics.silicon import intrinsic_density_cm3
+from analysis.tables import Floats, Indices, Mask
 
-Floats = NDArray[np.float64]
 _TOLERANCE_V = 3e-3
 """Of the last Newton step; what is left after it is some twenty times less."""
-
-
-def graded(extent: float, spacing: Callable[[float], float]) -> Floats:
-    """Return points from 0 to `extent`, about `spacing(position)` apart."""
-    points = [0.0]
-    while points[-1] < extent:
-        points.append(points[-1] + spacing(points[-1]))
-    return np.array(points) * extent / points[-1]
-
-
-def cell_widths(points: Floats) -> Floats:
-    """Return the weights of the trapezoid rule."""
-    return np.diff(np.r_[points[0], (points[1:] + points[:-1]) / 2, points[-1]])
 
 
 def diffused_edge(distance: Floats) -> Floats:
     """Return the share of an implant that reaches `distance`, in diffusion lengths, past a mask."""
     return np.array([math.erfc(z) / 2 for z in distance])
-
-
-def depletion_depth_cm(doping_cm3: float, bending_v: float) -> float:
-    return math.sqrt(2 * SILICON_PERMITTIVITY_F_CM * bending_v / ELEMENTARY_CHARGE_C / doping_cm3)
 
 
 @dataclass(frozen=True)
@@ -87,15 +69,13 @@ class CrossSection:
         layer = layer / ELEMENTARY_CHARGE_C
         slab = layer * np.diff(y)
         along, down = np.zeros(self.shape), np.zeros(self.shape)
-        along[:-1] = np.outer(1 / np.diff(x_cm), (np.r_[0, slab] + np.r_[slab, 0]) / 2)
+        along[:-1] = np.outer(1 / np.diff(x_cm), shared_out(slab))
         down[:, :-1] = np.outer(self.widths_cm, layer / np.diff(y))
         gate = np.zeros(self.shape, bool)
         gate[np.abs(x_cm - length_cm / 2) <= length_cm / 2 * (1 + 1e-9), : len(wall)] = True
         self._band, self._drive = self._assemble(along.ravel(), down.ravel(), gate.ravel())
 
-    def _assemble(
-        self, along: Floats, down: Floats, gate: NDArray[np.bool_]
-    ) -> tuple[Floats, Floats]:
+    def _assemble(self, along: Floats, down: Floats, gate: Mask) -> tuple[Floats, Floats]:
         rows = self.shape[1]
         band, drive = np.zeros((rows + 1, len(gate)), order="F"), np.zeros(len(gate))
         for step, link in ((1, down[:-1]), (rows, along[:-rows])):
@@ -164,7 +144,7 @@ class CrossSection:
             states.append(self._solve(gate_v, start_v, fixed, traps_cm2_ev * self.widths_cm))
         return states
 
-    def influence(self, state: State, nodes: NDArray[np.intp]) -> Floats:
+    def influence(self, state: State, nodes: Indices) -> Floats:
         """Return the rise of the surface potential at `nodes` per charge (1/cm) at x and depth."""
         probes = np.zeros((len(nodes), *self.shape))
         probes[np.arange(len(nodes)), nodes, self.surface] = 1
@@ -205,7 +185,7 @@ class CrossSection:
 class Crossing:
     gate_v: Floats
     gain: Floats
-    above: NDArray[np.intp]
+    above: Indices
     """The state before the crossing."""
     share: Floats
     """How far on towards the next state the crossing lies; 0 or 1 if it is out of range."""

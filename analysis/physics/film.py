@@ -9,7 +9,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from analysis.physics.constants import (
     ELEMENTARY_CHARGE_C,
@@ -18,8 +17,8 @@ from analysis.physics.constants import (
     thermal_voltage_v,
 )
 from analysis.physics.silicon import intrinsic_density_cm3
+from analysis.tables import Floats
 
-Floats = NDArray[np.float64]
 Trapped = Callable[[Floats], tuple[Floats, Floats]]
 """From u at both surfaces (first axis: front, back) to trapped carriers per cm^2, and d/du."""
 

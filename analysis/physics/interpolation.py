@@ -28,3 +28,29 @@ def polynomial_weights(x: float, nodes: Floats) -> Floats:
     own = np.eye(len(nodes), dtype=bool)
     spacing = np.where(own, 1.0, nodes[:, None] - nodes)
     return np.where(own, 1.0, (x - nodes) / spacing).prod(axis=1)
+
+
+def local_cubic_weights(points: Floats, knots: Floats) -> Floats:
+    """Return the matrix that interpolates from `knots` to `points` with local cubics."""
+    first = np.clip(np.searchsorted(knots, points) - 2, 0, len(knots) - 4)
+    matrix = np.zeros((len(points), len(knots)))
+    for own in range(4):
+        weight = np.ones(len(points))
+        for other in {0, 1, 2, 3} - {own}:
+            weight *= (points - knots[first + other]) / (knots[first + own] - knots[first + other])
+        matrix[np.arange(len(points)), first + own] = weight
+    return matrix
+
+
+def spline_weights(knots: Floats, at: Floats) -> Floats:
+    """Return the matrix that takes values at `knots` to a natural cubic spline's at `at`.
+
+    Beyond the knots the spline goes straight on.
+    """
+    u, knots = (np.subtract(x, knots[0]) / np.ptp(knots) for x in (at, knots))
+
+    def basis(x: Floats) -> Floats:
+        return np.column_stack([np.abs(x[:, None] - knots) ** 3, np.ones(len(x)), x])
+
+    ends = np.pad(basis(knots)[:, -2:].T, ((0, 0), (0, 2)))
+    return basis(u) @ np.linalg.inv(np.vstack([basis(knots), ends]))[:, :-2]

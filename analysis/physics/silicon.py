@@ -2,7 +2,11 @@
 
 import math
 
-from analysis.physics.constants import thermal_voltage_v
+from analysis.physics.constants import (
+    ELEMENTARY_CHARGE_C,
+    SILICON_PERMITTIVITY_F_CM,
+    thermal_voltage_v,
+)
 
 
 def band_gap_ev(temperature_k: float) -> float:
@@ -32,3 +36,7 @@ def fermi_potential_v(doping_cm3: float, temperature_k: float) -> float:
 def thermal_velocity_cm_s(temperature_k: float) -> float:
     """Return the carriers' thermal velocity as cross-sections are quoted: 1e7 cm/s at 300 K."""
     return 1e7 * math.sqrt(temperature_k / 300.0)
+
+
+def depletion_depth_cm(doping_cm3: float, bending_v: float) -> float:
+    return math.sqrt(2 * SILICON_PERMITTIVITY_F_CM * bending_v / ELEMENTARY_CHARGE_C / doping_cm3)

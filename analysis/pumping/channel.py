@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.errors import AnalysisError
+from analysis.meters import RANGE_GAIN_SIGMA
 from analysis.physics.constants import ELEMENTARY_CHARGE_C, NM_PER_CM, OXIDE_PERMITTIVITY_F_CM
 from analysis.physics.device import Device
 from analysis.pumping.curves import Curve, Measurement
@@ -16,7 +17,6 @@ from analysis.pumping.fresh import FreshHalf, KnownLevels, calibrate
 from analysis.pumping.inversion import Inversion, TrapCharge, invert
 from analysis.pumping.junction import fit_junction
 from analysis.pumping.published import PUBLISHED, local_oxide_capacitance_f_cm2, slices
-from analysis.sweeps import RANGE_GAIN_SIGMA
 from analysis.tables import Floats, Table
 
 SIDES = ("source", "drain")

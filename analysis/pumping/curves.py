@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from analysis.errors import AnalysisError
 from analysis.physics.constants import ELEMENTARY_CHARGE_C
 from analysis.pumping.readings import baseline_a, leakage_a, noise_of, spikes
-from analysis.tables import Floats, Table, groups, row_count, select, stack
+from analysis.tables import Floats, Mask, Table, groups, row_count, select, stack
 
 TERMINALS = ("drain", "source", "sub")
 _FEWEST_POINTS = 15
@@ -30,7 +29,7 @@ class Curve:
 
     high_v: Floats
     low_v: Floats
-    varies_high: NDArray[np.bool_]
+    varies_high: Mask
     pumped_per_cm: Floats
     """I / (q f W): the integral of the pumped density along the channel."""
     sigma_per_cm: Floats
@@ -67,7 +66,7 @@ class Curve:
             slope[self.varies_high == high] = np.abs(np.gradient(rising, level_v))
         return slope
 
-    def rows(self, chosen: NDArray[np.bool_] | slice) -> "Curve":
+    def rows(self, chosen: Mask | slice) -> "Curve":
         arrays: dict[str, Any] = {k: v[chosen] for k, v in vars(self).items() if np.ndim(v)}
         return replace(self, **arrays)
 

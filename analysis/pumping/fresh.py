@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.pumping.curves import Curve
-from analysis.pumping.forward import Onset, most_probable, swing
+from analysis.pumping.forward import Onset, swing
 from analysis.pumping.junction import Junction
+from analysis.pumping.least_squares import most_probable
 from analysis.tables import Floats
 
 

@@ -12,8 +12,9 @@ import numpy as np
 
 from analysis.errors import AnalysisError
 from analysis.pumping.curves import Curve
-from analysis.pumping.forward import Onset, most_probable, swing
+from analysis.pumping.forward import Onset, swing
 from analysis.pumping.fresh import FreshHalf, smooth_prior
+from analysis.pumping.least_squares import most_probable
 from analysis.tables import Floats
 
 _REACHES = (4.0, 6.0, 9.0, 14.0)

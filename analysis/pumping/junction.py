@@ -16,18 +16,14 @@ from analysis.physics.constants import (
     OXIDE_PERMITTIVITY_F_CM,
     SILICON_PERMITTIVITY_F_CM,
 )
-from analysis.physics.cross_section import (
-    CrossSection,
-    State,
-    cell_widths,
-    depletion_depth_cm,
-    diffused_edge,
-    graded,
-)
+from analysis.physics.cross_section import CrossSection, State, diffused_edge
 from analysis.physics.device import Device
-from analysis.physics.silicon import fermi_potential_v, intrinsic_density_cm3
+from analysis.physics.interpolation import local_cubic_weights
+from analysis.physics.mesh import cell_widths, graded
+from analysis.physics.silicon import depletion_depth_cm, fermi_potential_v, intrinsic_density_cm3
 from analysis.pumping.curves import Curve
-from analysis.pumping.forward import Onset, interpolation, most_probable, swing
+from analysis.pumping.forward import Onset, swing
+from analysis.pumping.least_squares import most_probable
 from analysis.tables import Floats
 
 _CONTACT_CM3 = 1e20
@@ -88,7 +84,7 @@ class HalfDevice:
         nodes = np.arange(len(self.mesh.x_cm))
         self.x_cm = np.interp(np.arange(0, nodes[-1] + 0.1, 1 / 3), nodes, self.mesh.x_cm)
         self.widths_cm = cell_widths(self.x_cm)
-        self.refine = interpolation(self.x_cm, self.mesh.x_cm)
+        self.refine = local_cubic_weights(self.x_cm, self.mesh.x_cm)
 
         threshold_v, flat_band_v = self.long_channel_v(+1), self.long_channel_v(-1)
         self.gap_v = threshold_v - flat_band_v

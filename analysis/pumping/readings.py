@@ -1,9 +1,9 @@
 """What is in a sweep's readings besides pumped current: noise, spikes and leakage."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from analysis.tables import Floats
+from analysis.noise import MAD_TO_SIGMA, neighbourhoods
+from analysis.tables import Floats, Mask
 
 
 def noise_of(values: Floats) -> Floats:
@@ -11,7 +11,7 @@ def noise_of(values: Floats) -> Floats:
     rough = np.abs(np.diff(values, 3)) / np.sqrt(20)
     size = np.abs(values[1:-2])
     small, large = size <= np.quantile(size, 0.3), size >= np.quantile(size, 0.7)
-    floor, top = (1.4826 * np.median(rough[rows]) for rows in (small, large))
+    floor, top = (MAD_TO_SIGMA * np.median(rough[rows]) for rows in (small, large))
     scale = max(float(np.median(size[large])), 1e-300)
     share = np.sqrt(max(top**2 - floor**2, 0)) / scale
     distinct = np.unique(values)
@@ -20,10 +20,9 @@ def noise_of(values: Floats) -> Floats:
     return np.hypot(max(floor, 1e-4 * scale, digit / 2), share * values)
 
 
-def spikes(values: Floats) -> NDArray[np.bool_]:
+def spikes(values: Floats) -> Mask:
     """Return the readings that stand far off both neighbours. A pumping curve has no such point."""
-    padded = np.pad(values, 2, mode="reflect")
-    near = np.sort(np.lib.stride_tricks.sliding_window_view(padded, 5), axis=1)
+    near = np.sort(neighbourhoods(values, 2, "reflect"), axis=1)
     allowed = (
         8 * np.median(noise_of(values)) + 2 * (near[:, 3] - near[:, 1]) + 0.02 * np.abs(near[:, 2])
     )

@@ -1,14 +1,12 @@
 """The shape of a sweep: its plateau, the levels at its flanks, and a geometric component."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from analysis.errors import AnalysisError
+from analysis.noise import robust_rms, scatter
 from analysis.result import Result, Value
-from analysis.sweeps import robust_rms, scatter
-from analysis.tables import Floats, Table
+from analysis.tables import Floats, Indices, Mask, Table
 
-Mask = NDArray[np.bool_]
 _FLAT = 0.04
 """The plateau is what lies within this share of the top."""
 _NARROWEST_PLATEAU_V = 0.3
@@ -21,7 +19,7 @@ def _half_way_v(level_v: Floats, density: Floats, top: float) -> float | None:
     return float(np.interp(top / 2, density[pair], level_v[pair])) if first else None
 
 
-def _base_plateau(points: Table, rows: NDArray[np.intp], polarity: int, result: Result) -> Mask:
+def _base_plateau(points: Table, rows: Indices, polarity: int, result: Result) -> Mask:
     level_v, index, counts = np.unique(
         points["v_gl"][rows], return_inverse=True, return_counts=True
     )

@@ -8,22 +8,21 @@ from pydantic import Field
 
 from analysis.contract import Analysis, Column
 from analysis.errors import AnalysisError
+from analysis.noise import robust_rms
 from analysis.physics.constants import (
     ELEMENTARY_CHARGE_C,
     OXIDE_PERMITTIVITY_F_CM,
     thermal_voltage_v,
 )
-from analysis.physics.cross_section import depletion_depth_cm
 from analysis.physics.device import Device
 from analysis.physics.quantities import Seconds, Settings, SquareCentimetres, Volts
-from analysis.physics.silicon import band_gap_ev, fermi_potential_v
+from analysis.physics.silicon import band_gap_ev, depletion_depth_cm, fermi_potential_v
 from analysis.pumping.geometric import geometric_warning
 from analysis.pumping_sweeps.emission import emission_depth_ev, fit_emission, spectrum_cm2_ev
-from analysis.pumping_sweeps.levels import Mask, check_geometric, describe_levels
+from analysis.pumping_sweeps.levels import check_geometric, describe_levels
 from analysis.pumping_sweeps.points import read_points
 from analysis.result import Result, Value
-from analysis.sweeps import robust_rms
-from analysis.tables import Table, Tables, row_count, select, stack
+from analysis.tables import Mask, Table, Tables, row_count, select, stack
 
 DEVICE_KEYS = ("channel", "area", "temperature")
 _TIMED = ("frequency", "rise", "fall", "edges")

@@ -12,13 +12,13 @@ from analysis.physics.device import Device
 from analysis.physics.quantities import Settings
 from analysis.result import Result, Value
 from analysis.rtn.telegraph import Telegraph, mean_dwells_s, telegraphs
-from analysis.tables import Floats, Table, Tables, row_count, stack
+from analysis.sweeps import SAME_TEMPERATURE_K, SAME_VOLTAGE_V, split_by
+from analysis.tables import Floats, Table, Tables, row_count, rows_of, stack
 from analysis.tdds import traces as sorting
 from analysis.tdds.steps import Steps, find_steps
-from analysis.tdds.summary import rows_of
 from analysis.tdds.traces import Traces
 
-_BIAS = {"v_d": sorting.SAME_VOLTAGE_V, "v_g": 5e-4}
+_BIAS = {"v_d": SAME_VOLTAGE_V, "v_g": 5e-4}
 _EXAMPLE_SAMPLES = 2000
 _UNITS = {
     **dict.fromkeys(("v_d", "v_g", "delta_v_th"), "V"),
@@ -156,12 +156,12 @@ class _Survey:
 
 def _by_bias(table: Table) -> list[tuple[dict[str, float], Table]]:
     parts: list[tuple[dict[str, float], Table]] = [({}, table)]
-    for name, gap in {"temperature": sorting.SAME_TEMPERATURE_K, **_BIAS}.items():
+    for name, gap in {"temperature": SAME_TEMPERATURE_K, **_BIAS}.items():
         if name in table:
             parts = [
                 (bias | {name: level}, rows)
                 for bias, part in parts
-                for level, rows in sorting.split_by(part, name, gap)
+                for level, rows in split_by(part, name, gap)
             ]
     return parts
 

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.tables import Floats
-from analysis.tdds.segments import Indices
+from analysis.tables import Floats, Indices
 from analysis.tdds.steps import Steps
 from analysis.tdds.traces import Traces
 

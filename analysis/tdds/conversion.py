@@ -4,9 +4,10 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from analysis.errors import AnalysisError
+from analysis.meters import usable
+from analysis.sweeps import SAME_VOLTAGE_V
 from analysis.tables import Floats, Table
 
-_SAME_DRAIN_V = 2e-3
 _MARGIN = 1.0
 """The curve is fitted this far, in ln I, beyond the currents that are converted."""
 _FEWEST_POINTS = 7
@@ -15,15 +16,6 @@ _SPELLINGS = {
     **dict.fromkeys(("vd", "vds", "drainv", "vdrain"), "v_d"),
     **dict.fromkeys(("id", "ids", "draini", "idrain"), "i_d"),
 }
-
-
-def usable(table: Table, name: str) -> np.ndarray:
-    """Return the rows whose reading is a number and carries no flag."""
-    good = np.isfinite(table[name])
-    for flag in (f"{name}_compliance", f"{name}_unstable"):
-        if flag in table:
-            good &= ~table[flag].astype(bool)
-    return good
 
 
 def _curve_at(transfer: Table, v_d: float) -> tuple[Floats, Floats]:
@@ -35,8 +27,8 @@ def _curve_at(transfer: Table, v_d: float) -> tuple[Floats, Floats]:
         )
     rows = usable(transfer, "i_d") & np.isfinite(transfer["v_g"]) & (transfer["i_d"] != 0)
     if "v_d" in transfer and np.isfinite(v_d):
-        rows &= np.abs(np.abs(transfer["v_d"]) - abs(v_d)) < _SAME_DRAIN_V
-    elif "v_d" in transfer and np.ptp(transfer["v_d"]) > _SAME_DRAIN_V:
+        rows &= np.abs(np.abs(transfer["v_d"]) - abs(v_d)) < SAME_VOLTAGE_V
+    elif "v_d" in transfer and np.ptp(transfer["v_d"]) > SAME_VOLTAGE_V:
         raise AnalysisError(
             "The I_d-V_g table holds several drain voltages and the traces name none. Give the "
             "traces a v_d column."

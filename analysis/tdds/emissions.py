@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from analysis.tables import Floats
-from analysis.tdds.segments import Indices
+from analysis.noise import neighbourhoods
+from analysis.tables import Floats, Indices
 from analysis.tdds.steps import Steps, find_steps, white_noise
 from analysis.tdds.traces import Traces
 
@@ -119,7 +118,7 @@ def is_smooth(sets: list[Traces]) -> bool:
             t_s, shift = traces.t_s[traces.rows(trace)], traces.shift[traces.rows(trace)]
             picked = np.unique(np.searchsorted(t_s, np.geomspace(t_s[0], t_s[-1], 150)[:-1]))
             changes = np.diff(shift[np.append(picked, len(t_s) - 1)])
-            slow = np.median(sliding_window_view(np.pad(changes, 4, "symmetric"), 9), axis=1)
+            slow = np.median(neighbourhoods(changes, 4, "symmetric"), axis=1)
             total, creep = total + changes.sum(), creep + slow.sum()
             variance, count = variance + white_noise(changes - slow) ** 2, count + 1
     return abs(total) > 8 * np.sqrt(variance * count) and creep / total > _SMOOTH_SHARE

@@ -13,6 +13,7 @@ from analysis.errors import AnalysisError
 from analysis.physics.device import Device, MissingKeysError
 from analysis.physics.quantities import Several, Volts
 from analysis.result import Result, Value
+from analysis.sweeps import SAME_TEMPERATURE_K, SAME_VOLTAGE_V, split_by
 from analysis.tables import Table, Tables, row_count, select
 from analysis.tdds import traces as sorting
 from analysis.tdds.clusters import FEWEST_EMISSIONS
@@ -54,7 +55,7 @@ class TddsAnalysisSettings(PositionSettings):
 def _trace_sets(
     table: Table, signal: str, transfer: Table | None, swing_v: float | None
 ) -> list[Traces]:
-    parts = sorting.split_by(table, "v_d", sorting.SAME_VOLTAGE_V)
+    parts = split_by(table, "v_d", SAME_VOLTAGE_V)
     parts.sort(key=lambda part: abs(part[0]))
     sets = [one for v_d, rows in parts if (one := sorting.traces_of(rows, signal, v_d, transfer))]
     if not sets:
@@ -181,7 +182,7 @@ def analyze_tdds(
     result.warnings += sorting.losses(table, good)
     good = select(good, good["t"] > 0)
     spectra = []
-    for kelvin, rows in sorting.split_by(good, "temperature", sorting.SAME_TEMPERATURE_K):
+    for kelvin, rows in split_by(good, "temperature", SAME_TEMPERATURE_K):
         sets = _trace_sets(
             rows, signal, sorting.nearest_temperature(transfer, kelvin), settings.swing
         )

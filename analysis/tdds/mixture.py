@@ -12,9 +12,8 @@ from itertools import combinations
 
 import numpy as np
 
-from analysis.tables import Floats
+from analysis.tables import Floats, Indices
 from analysis.tdds.emissions import Emissions
-from analysis.tdds.segments import Indices
 
 _TAILS = 8.0
 """Degrees of freedom of the Student distribution of heights: a missed neighbour spoils a few."""

@@ -6,11 +6,9 @@ work. Many traces are cut together, end to end in one array.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from analysis.tables import Floats
+from analysis.tables import Floats, Indices, Mask
 
-Indices = NDArray[np.intp]
 _BLOCK = 1 << 15
 """Samples that are merged at a time: they stay in the cache, and temporaries stay small."""
 _REACH = np.arange(-6, 7)[:, None]
@@ -61,7 +59,7 @@ def step_variance(before: Floats, after: Floats, flicker: float) -> Floats:
 
 
 def _merged(
-    sums: RunningSums, edges: Indices, is_end: NDArray[np.bool_], flicker: float, least: float
+    sums: RunningSums, edges: Indices, is_end: Mask, flicker: float, least: float
 ) -> Indices:
     while len(edges) > 2:
         significance = sums.significances(edges, flicker)
@@ -80,7 +78,7 @@ def _merged(
     return edges
 
 
-def _settle(sums: RunningSums, edges: Indices, is_end: NDArray[np.bool_]) -> None:
+def _settle(sums: RunningSums, edges: Indices, is_end: Mask) -> None:
     """Move each step to the best place nearby, with its neighbours held."""
     movable = np.flatnonzero(~is_end[edges])
     for parity in (0, 1):

@@ -10,9 +10,10 @@ import numpy as np
 
 from analysis.errors import AnalysisError
 from analysis.physics.constants import thermal_voltage_v
+from analysis.sweeps import SAME_VOLTAGE_V
 from analysis.tdds.clusters import Cluster, find_clusters, split
 from analysis.tdds.emissions import Emissions, Staircases, emissions_of, staircases
-from analysis.tdds.traces import SAME_VOLTAGE_V, Traces
+from analysis.tdds.traces import Traces
 from analysis.tdds.traps import Trap, describe
 
 _WORST_MATCH = 20.0

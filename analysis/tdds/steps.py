@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.tables import Floats
-from analysis.tdds.segments import Cutter, Indices, RunningSums, step_variance
+from analysis.tables import Floats, Indices
+from analysis.tdds.segments import Cutter, RunningSums, step_variance
 
 _NOISE_SAMPLES = 20_000
 _FINEST_OF_RANGE = 1e-4

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from analysis.result import Result, Value
-from analysis.tables import Table, row_count, stack
+from analysis.tables import Table, row_count, rows_of, stack
 from analysis.tdds.kinetics import activation_energy_ev
 from analysis.tdds.spectra import Spectrum, numbers
 from analysis.tdds.traps import Trap
@@ -18,12 +18,6 @@ UNITS = {
 }
 _EXAMPLES = 4
 _EXAMPLE_SAMPLES = 1500
-
-
-def rows_of(**columns: object) -> Table:
-    """Return a table of arrays and constants."""
-    arrays = np.broadcast_arrays(*map(np.atleast_1d, columns.values()))  # type: ignore[arg-type]
-    return {name: array.copy() for name, array in zip(columns, arrays, strict=True)}
 
 
 def _times(number: int, trap: Trap, temperature_k: float) -> Table:

@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analysis.errors import AnalysisError
-from analysis.tables import Floats, Table, row_count, select
-from analysis.tdds.conversion import threshold_shift_v, usable
-from analysis.tdds.segments import Indices
+from analysis.meters import usable
+from analysis.sweeps import SAME_TEMPERATURE_K, split_by
+from analysis.tables import Floats, Indices, Table, group_numbers, row_count, select
+from analysis.tdds.conversion import threshold_shift_v
 
 FEWEST_SAMPLES = 8
-SAME_TEMPERATURE_K = 2.0
-SAME_VOLTAGE_V = 2e-3
 
 
 @dataclass(frozen=True)
@@ -39,22 +38,6 @@ class Traces:
     @property
     def windows_s(self) -> tuple[Floats, Floats]:
         return self.t_s[self.ends[:-1]], self.t_s[self.ends[1:] - 1]
-
-
-def classes(values: Floats, gap: float) -> Indices:
-    """Number the groups of values that lie more than `gap` apart. NaN is a group of its own."""
-    distinct, index = np.unique(values, return_inverse=True)
-    return np.concatenate([[0], np.cumsum(~(np.diff(distinct) <= gap))])[index]
-
-
-def split_by(table: Table, name: str, gap: float) -> list[tuple[float, Table]]:
-    """Return each level of a measured column with its rows, in order of first appearance."""
-    if name not in table:
-        return [(np.nan, table)]
-    label = classes(table[name].astype(float), gap)
-    firsts = np.sort(np.unique(label, return_index=True)[1])
-    parts = [select(table, label == label[first]) for first in firsts]
-    return [(round(float(np.median(part[name])), 4), part) for part in parts]
 
 
 def nearest_temperature(table: Table | None, temperature_k: float) -> Table | None:
@@ -92,11 +75,7 @@ def losses(table: Table, good: Table) -> list[str]:
 
 
 def _trace_numbers(table: Table) -> Indices:
-    label = np.zeros(row_count(table), np.intp)
-    for name in ("file", "record", "cycle"):
-        if name in table:
-            distinct, index = np.unique(table[name], return_inverse=True)
-            label = np.unique(label * len(distinct) + index, return_inverse=True)[1]
+    label = group_numbers(table, "file", "record", "cycle")
     order = np.argsort(label, kind="stable")
     t_s, same = table["t"][order], np.diff(label[order]) == 0
     # A clock that starts again marks a new trace, unless the rows are simply out of order.

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analysis.sweeps import classes
 from analysis.tables import Floats, Table
 from analysis.tdds.clusters import Cluster
 from analysis.tdds.emissions import Emissions
 from analysis.tdds.kinetics import UNKNOWN, TimeConstant, capture_time, charged_share, emission_time
 from analysis.tdds.mixture import chance_between
-from analysis.tdds.traces import classes
 
 _REWEIGHTING = 1.5
 """Weights that follow the mean hide this much of its variance: ((8 + 3) / (8 + 1))^2."""

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analysis.errors import AnalysisError
-from analysis.sweeps import local_slopes, rising, robust_rms, scatter
+from analysis.noise import robust_rms, scatter
+from analysis.sweeps import local_slopes, rising
 from analysis.tables import Floats
 
 FEWEST_POINTS = 5

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.sweeps import flat_top, settled, split_sweeps
+from analysis.meters import flat_top
+from analysis.sweeps import settled, split_sweeps
 from analysis.tables import Floats, Table, groups, select
 
 

@@ -8,11 +8,11 @@ from pydantic import Field
 
 from analysis.contract import Analysis, Column
 from analysis.errors import AnalysisError
+from analysis.meters import RANGE_GAIN_SIGMA, SOURCE_GAIN_SIGMA, SOURCE_OFFSET_SIGMA_V
 from analysis.physics.constants import OXIDE_PERMITTIVITY_F_CM, thermal_voltage_v
 from analysis.physics.device import Device
 from analysis.physics.quantities import Amperes, Settings, Volts
 from analysis.result import Result, Value
-from analysis.sweeps import RANGE_GAIN_SIGMA, SOURCE_GAIN_SIGMA, SOURCE_OFFSET_SIGMA_V
 from analysis.tables import Table, Tables
 from analysis.transfer import curve as figures
 from analysis.transfer.family import Curve, apparent_polarity, split_curves

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyfit
 
+from analysis.physics.interpolation import spline_weights
 from analysis.tables import Floats
-from analysis.trap_position.library import Library, spline_weights
+from analysis.trap_position.library import Library
 
 
 class Match(NamedTuple):

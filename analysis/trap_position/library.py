@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from analysis.errors import AnalysisError
 from analysis.physics.constants import NM_PER_CM
 from analysis.physics.device import Device
+from analysis.physics.interpolation import spline_weights
 from analysis.tables import Floats, Table
 
 if TYPE_CHECKING:
@@ -52,20 +53,6 @@ class Library:
     def grid_nm(self, points: int = 200) -> Floats:
         """Return the middles of equal cells that fill the channel."""
         return (np.arange(points) + 0.5) * self.length_nm / points
-
-
-def spline_weights(knots: Floats, at: Floats) -> Floats:
-    """Return the matrix that takes values at `knots` to a natural cubic spline's at `at`.
-
-    Beyond the knots the spline goes straight on.
-    """
-    u, knots = (np.subtract(x, knots[0]) / np.ptp(knots) for x in (at, knots))
-
-    def basis(x: Floats) -> Floats:
-        return np.column_stack([np.abs(x[:, None] - knots) ** 3, np.ones(len(x)), x])
-
-    ends = np.pad(basis(knots)[:, -2:].T, ((0, 0), (0, 2)))
-    return basis(u) @ np.linalg.inv(np.vstack([basis(knots), ends]))[:, :-2]
 
 
 def _stated_geometry(table: Table, device: Device, warnings: list[str]) -> float | None:

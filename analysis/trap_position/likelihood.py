@@ -10,8 +10,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from analysis.physics.interpolation import spline_weights
 from analysis.tables import Floats
-from analysis.trap_position.library import Library, spline_weights
+from analysis.trap_position.library import Library
 
 NOISES = np.geomspace(0.003, 0.12, 17)
 """The relative noise levels that are tried for curves without error bars."""

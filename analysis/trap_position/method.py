@@ -13,7 +13,7 @@ from analysis.errors import AnalysisError
 from analysis.physics.device import Device
 from analysis.physics.quantities import Centimetres, Settings
 from analysis.result import Result, Value
-from analysis.tables import Floats, Table, Tables, groups, stack
+from analysis.tables import Floats, Table, Tables, groups, rows_of, stack
 from analysis.trap_position import likelihood
 from analysis.trap_position.illarionov import CubicRule, cubic
 from analysis.trap_position.library import (
@@ -241,7 +241,7 @@ def locate_traps(
     rows = []
     for curve in measured:
         row, reason = locator.locate(curve)
-        rows.append({"trap": np.array([curve.trap])} | {k: np.array([v]) for k, v in row.items()})
+        rows.append(rows_of(trap=curve.trap, **row))
         if reason:
             result.withheld[f"x_t_{curve.trap}"] = f"Trap {curve.trap} has no position: {reason}"
             continue

@@ -14,17 +14,16 @@ from analysis.physics.constants import (
     OXIDE_PERMITTIVITY_F_CM,
     SILICON_PERMITTIVITY_F_CM,
 )
-from analysis.physics.cross_section import (
-    CrossSection,
-    State,
-    cell_widths,
-    depletion_depth_cm,
-    diffused_edge,
-    graded,
-)
+from analysis.physics.cross_section import CrossSection, State, diffused_edge
 from analysis.physics.device import Device
+from analysis.physics.mesh import cell_widths, graded
 from analysis.physics.quantities import Settings
-from analysis.physics.silicon import band_gap_ev, fermi_potential_v, thermal_velocity_cm_s
+from analysis.physics.silicon import (
+    band_gap_ev,
+    depletion_depth_cm,
+    fermi_potential_v,
+    thermal_velocity_cm_s,
+)
 from simulators.devices.base import Floats, SimulatedDevice, Voltages, Waveform
 from simulators.devices.ldd_damage import LddTruth
 

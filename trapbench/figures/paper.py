@@ -11,7 +11,6 @@ from acquisition.errors import InputError
 from trapbench.figures.spec import Axis, Figure, Series
 from trapbench.figures.style import axis_title, band_edges, marked_up, ready_to_draw
 
-SUFFIXES = (".pdf", ".svg", ".png")
 _STYLE: Any = {
     "font.size": 8,
     "legend.fontsize": 6.5,

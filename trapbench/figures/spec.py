@@ -3,14 +3,11 @@
 Labels are plain text. `D_it` and `V_FG` are set with subscripts and `cm^-2` with a superscript.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from numpy.typing import ArrayLike
-
-from analysis.result import Result
-from analysis.tables import Tables
 
 
 @dataclass(frozen=True)
@@ -72,7 +69,3 @@ class Figure:
     """A low panel underneath that shares the x axis."""
     square: bool = False
     """Equal scales on both axes, as on a wafer map."""
-
-
-Figures = Callable[[Result, Tables], list[Figure]]
-"""Draws a method's result. The tables are those that its analysis was given."""

@@ -5,9 +5,9 @@ import pytest
 
 from analysis.errors import AnalysisError
 from analysis.physics.device import Device, MissingKeysError
+from analysis.physics.interpolation import spline_weights
 from analysis.tables import select, stack
 from analysis.trap_position import PositionSettings, locate_traps
-from analysis.trap_position.library import spline_weights
 from trapbench.figures.trap_position import figures
 
 DEVICE = Device(channel="p", width=150e-7, length=100e-7, t_ox=1.8e-7, doping=6e17)
