@@ -67,7 +67,7 @@ class Connection:
             try:
                 try:
                     self._take(name, make_safe(name))
-                except LinkError:  # Another program may have left the link out of step.
+                except InstrumentError:  # Another program may have left it out of step, or on.
                     self._take(name, make_safe(name))
                 self._check_modules(name)
             except InstrumentError as fault:

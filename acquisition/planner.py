@@ -134,8 +134,9 @@ class Planner:
         driver.check_pulse(channel, pulse)
 
     def hold_by_generator(self, terminal: str, volts: float) -> None:
-        self._driver(terminal, "pulse", PulseSource, "make pulses")
+        driver, channel = self._driver(terminal, "pulse", PulseSource, "make pulses")
         self._demand(terminal, "pulse", (volts, volts))
+        driver.check_hold(channel, volts)
 
     def admittance(self, terminal: str, sweep: AdmittanceSweep) -> Forecast:
         driver, channel = self._driver(terminal, "cmu", CapacitanceMeter, "measure capacitance")

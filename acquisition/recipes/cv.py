@@ -1,34 +1,31 @@
 """C-V of a MOS capacitor: bias and frequency sweeps of a bridge, and the quasi-static curve."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from acquisition.bench import Bench
 from acquisition.contact import contact_check
-from acquisition.errors import ContactError, DeadDeviceError
 from acquisition.planner import Planner
 from acquisition.recipe import Recipe, Step, TableSpec, status_of
+from acquisition.recipes.cv_contact import Watch, bridge_contact_check, oxide_f, watch_for
 from acquisition.recipes.cv_corrections import correction_steps
 from acquisition.recipes.cv_settings import CvRecipeSettings
-from acquisition.recipes.gate_sweep import staircase_v
+from acquisition.recipes.levels import logarithmic, staircase_v
+from acquisition.recipes.tables import V_G
 from acquisition.run import Run
 from analysis.contract import Column
-from analysis.physics.constants import OXIDE_PERMITTIVITY_F_CM
 from analysis.physics.device import Device
 from instruments.roles.base import Floats, Status
-from instruments.roles.capacitance import AdmittanceBlock, AdmittanceSweep, QuasiStaticSweep
+from instruments.roles.capacitance import AdmittanceSweep, QuasiStaticSweep
 from instruments.roles.source_measure import Bias
 
 _DIRECTION = Column("direction", "", "+1 on a rising sweep, -1 on a falling one")
-_GATE = Column("v_g", "V", "gate voltage")
 _BRIDGE_COLUMNS = (
     Column("frequency", "Hz", "frequency of the signal"),
     _DIRECTION,
-    _GATE,
+    V_G,
     Column("c_p", "F", "parallel capacitance"),
     Column("g_p", "S", "parallel conductance"),
     status_of("c_p"),
@@ -39,7 +36,7 @@ QS = TableSpec(
     "qs",
     (
         _DIRECTION,
-        _GATE,
+        V_G,
         Column("c_qs", "F", "quasi-static capacitance over one step, centred on v_g"),
         Column("i_leak", "A", "leakage current"),
         status_of("c_qs"),
@@ -50,52 +47,8 @@ QS = TableSpec(
 )
 
 _THINNEST_OXIDE_CM = 2e-7
-_THICKEST_OXIDE_CM = 1.4e-5
-"""What is assumed, to be on the safe side, where the device does not state its oxide."""
-_CONTACT_SHARE_OF_OXIDE = 0.2
+"""Assumed, to be on the safe side, where the device does not state its oxide."""
 _RANGE_MARGIN = 2.0
-_SHORTED_DISSIPATION = 10.0
-
-
-@dataclass(frozen=True)
-class _Watch:
-    """Tells an open needle or a broken oxide from the readings of a bias sweep."""
-
-    least_f: float
-    most_s: float
-
-    def capacitance(self, farads: Floats) -> None:
-        if self.least_f and np.isfinite(farads).all() and farads.max() < self.least_f:
-            raise ContactError(
-                f"The gate is open: it shows {1e12 * farads.max():.2g} pF at most. Set the needles "
-                "down again. If the capacitor really is this small, correct its area or lower "
-                f"contact_capacitance ({1e12 * self.least_f:.2g} pF)."
-            )
-
-    def admittance(self, blocks: Sequence[AdmittanceBlock]) -> None:
-        c_p_f = np.concatenate([block.c_p_f for block in blocks])
-        g_p_s = np.concatenate([block.g_p_s for block in blocks])
-        susceptance_s = 2 * np.pi * blocks[0].frequency_hz[0] * np.abs(c_p_f)
-        if (g_p_s > np.maximum(self.most_s, _SHORTED_DISSIPATION * susceptance_s)).all():
-            raise DeadDeviceError(
-                f"The gate is shorted: it conducts {g_p_s.min():.2g} S or more at every bias. "
-                "Check that the needles do not touch each other, or move to another device. If "
-                f"this oxide is meant to leak, raise contact_conductance ({self.most_s:g} S)."
-            )
-        self.capacitance(c_p_f)
-
-
-def _oxide_f(device: Device, assumed_cm: float) -> float:
-    return OXIDE_PERMITTIVITY_F_CM * device.number("area") / (device.t_ox or assumed_cm)
-
-
-def _watch(settings: CvRecipeSettings, device: Device) -> _Watch:
-    if not settings.contact_check:
-        return _Watch(0.0, math.inf)
-    least_f = settings.contact_capacitance
-    if least_f is None:
-        least_f = _CONTACT_SHARE_OF_OXIDE * _oxide_f(device, _THICKEST_OXIDE_CM)
-    return _Watch(least_f, settings.contact_conductance)
 
 
 def _direction(levels: Floats) -> int:
@@ -103,7 +56,7 @@ def _direction(levels: Floats) -> int:
 
 
 def _sweep_bridge(
-    table: TableSpec, sweep: AdmittanceSweep, watch: _Watch, bench: Bench, run: Run
+    table: TableSpec, sweep: AdmittanceSweep, watch: Watch, bench: Bench, run: Run
 ) -> None:
     direction, blocks = _direction(sweep.volts if table is HF else sweep.frequencies_hz), []
     for block in bench.admittance("gate", sweep):
@@ -127,7 +80,7 @@ def _sweep_bridge(
 
 
 def _sweep_quasi_statically(
-    ramp: QuasiStaticSweep, body: dict[str, Bias], watch: _Watch, bench: Bench, run: Run
+    ramp: QuasiStaticSweep, body: dict[str, Bias], watch: Watch, bench: Bench, run: Run
 ) -> None:
     bench.route("gate", "smu")
     bench.force(body)
@@ -171,8 +124,7 @@ def _bridge_sweeps(settings: CvRecipeSettings) -> list[tuple[TableSpec, str, Adm
                 sweeps.append((HF, name, make(volts, np.array([hz]))))
     if "cf" in settings.measure:
         ends_hz = settings.frequency_start, settings.frequency_stop
-        steps = settings.frequencies_per_decade * abs(math.log10(ends_hz[1] / ends_hz[0]))
-        all_hz = np.geomspace(*ends_hz, max(round(steps), 1) + 1)
+        all_hz = logarithmic(*ends_hz, settings.points_per_decade)
         for v_g in settings.cf_v_g:
             sweeps.append((CF, f"frequency sweep at {v_g:g} V", make(np.array([v_g]), all_hz)))
     return sweeps
@@ -184,7 +136,7 @@ def _ramps(settings: CvRecipeSettings, device: Device, planner: Planner) -> list
     step_v = settings.v_g_step if settings.qs_step is None else settings.qs_step
     gate_v = staircase_v("v_g", settings.v_g_start, settings.v_g_stop, step_v)
     if (range_a := settings.qs_range) is None:
-        charging_a = _oxide_f(device, _THINNEST_OXIDE_CM) * abs(step_v) / settings.qs_integration
+        charging_a = oxide_f(device, _THINNEST_OXIDE_CM) * abs(step_v) / settings.qs_integration
         range_a = float(f"1e{max(math.ceil(math.log10(_RANGE_MARGIN * charging_a)), -11)}")
         planner.note(f"The quasi-static current range is {range_a:g} A; qs_range sets another.")
     return [
@@ -201,29 +153,10 @@ def _ramps(settings: CvRecipeSettings, device: Device, planner: Planner) -> list
     ]
 
 
-def _bridge_contact_check(
-    sweeps: Sequence[AdmittanceSweep], watch: _Watch, planner: Planner
-) -> Step:
-    """Read both ends of the bias range, one of which is in accumulation."""
-    volts = np.concatenate([sweep.volts for sweep in sweeps])
-    lowest_hz = min(sweep.frequencies_hz.max() for sweep in sweeps)
-    probe = replace(
-        sweeps[0],
-        volts=np.unique([volts.min(), volts.max()]),
-        frequencies_hz=np.array([lowest_hz]),
-        hold_s=0.0,
-    )
-
-    def check(bench: Bench, run: Run) -> None:
-        watch.admittance(list(bench.admittance("gate", probe)))
-
-    return Step("contact check", planner.admittance("gate", probe).seconds, 0, check, prepares=True)
-
-
 def plan(settings: CvRecipeSettings, device: Device, planner: Planner) -> list[Step]:
     device.require("area")
     named, ramps = _bridge_sweeps(settings), _ramps(settings, device, planner)
-    sweeps, watch = [sweep for _, _, sweep in named], _watch(settings, device)
+    sweeps, watch = [sweep for _, _, sweep in named], watch_for(settings, device)
     body = {"body": Bias(0.0, settings.gate_compliance)} if planner.has("body") else {}
 
     steps = correction_steps(settings, planner, sweeps, ramps[0] if ramps else None)
@@ -232,7 +165,7 @@ def plan(settings: CvRecipeSettings, device: Device, planner: Planner) -> list[S
         gate = Bias(gentle_v, settings.gate_compliance)
         steps += contact_check(settings, planner, body | {"gate": gate})
     elif settings.contact_check:
-        steps.append(_bridge_contact_check(sweeps, watch, planner))
+        steps.append(bridge_contact_check(sweeps, watch, planner))
     for table, name, sweep in named:
         forecast = planner.admittance("gate", sweep)
         do = partial(_sweep_bridge, table, sweep, watch)

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from acquisition.contact import ContactSettings
+from acquisition.recipes import fields
 from analysis.physics.quantities import Amperes, Farads, Hertz, Ohms, Seconds, Several, Unit, Volts
-from instruments.roles.base import Speed
 
 Correction = Literal["phase", "open", "short", "load", "offset"]
 
@@ -26,12 +26,9 @@ class CvRecipeSettings(ContactSettings):
     """Sweep each frequency there and back, which shows hysteresis and deep depletion."""
     ac_level: Volts = Field(0.025, gt=0)
     """The bridge's signal, root mean square."""
-    speed: Speed = "normal"
-    """Integration time of each reading of the bridge."""
-    hold: Seconds = Field(1.0, ge=0)
-    """Wait at the first point of each sweep."""
-    delay: Seconds = Field(0.02, ge=0)
-    """Wait before each reading."""
+    speed: fields.Speed = "normal"
+    hold: fields.Hold = 1.0
+    delay: fields.Delay = 0.02
 
     qs_step: Volts | None = None
     """Gate step of the quasi-static sweep. By default `v_g_step`."""
@@ -43,8 +40,7 @@ class CvRecipeSettings(ContactSettings):
     """Make the quasi-static sweep there and back."""
     leakage_compensation: bool = True
     """Have the instrument subtract the leakage that it reads before and after each step."""
-    gate_compliance: Amperes = Field(1e-6, gt=0)
-    """Highest gate current from an SMU."""
+    gate_compliance: fields.GateCompliance = 1e-6
 
     cf_v_g: Several[Volts] = ()
     """One frequency sweep at each of these gate voltages, best in depletion."""
@@ -52,7 +48,7 @@ class CvRecipeSettings(ContactSettings):
     """First frequency of a frequency sweep."""
     frequency_stop: Hertz = Field(1e6, gt=0)
     """Last frequency of a frequency sweep."""
-    frequencies_per_decade: int = Field(5, ge=1, le=100)
+    points_per_decade: int = Field(5, ge=1, le=100)
     """Points in each decade of a frequency sweep."""
 
     corrections: Several[Correction] = ("phase", "open", "short", "offset")

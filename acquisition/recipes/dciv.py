@@ -1,23 +1,25 @@
 """Sweep the gate with the body biased against source and drain, and read the body current."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 from pydantic import Field
 
 from acquisition.bench import Bench
-from acquisition.contact import ContactSettings, contact_check
+from acquisition.contact import ContactSettings
 from acquisition.errors import InputError
 from acquisition.planner import Planner
-from acquisition.recipe import Recipe, Step, TableSpec, status_of
-from acquisition.recipes.gate_sweep import mirror_sign, staircase_v
+from acquisition.recipe import Recipe, Step, TableSpec
+from acquisition.recipes import fields
+from acquisition.recipes.gate_dc import GateDc
+from acquisition.recipes.levels import mirror_sign, staircase_v
+from acquisition.recipes.tables import current
 from acquisition.run import Run
 from analysis.contract import Column
 from analysis.physics.device import Device
-from analysis.physics.quantities import Amperes, Seconds, Several, Volts
-from instruments.roles.base import Floats, Speed
+from analysis.physics.quantities import Amperes, Several, Volts
+from instruments.roles.base import Floats
 from instruments.roles.source_measure import Bias, CurrentRange, Levels, Sweep
 
 TABLE = TableSpec(
@@ -25,8 +27,7 @@ TABLE = TableSpec(
     (
         Column("v_gb", "V", "gate voltage against the body, as set"),
         Column("v_pn", "V", "junction bias, positive in the forward direction"),
-        Column("i_b", "A", "body current"),
-        status_of("i_b"),
+        *current("i_b", "body current"),
     ),
     x="v_gb",
     y="i_b",
@@ -36,7 +37,6 @@ TABLE = TableSpec(
 _STRONG_FORWARD_V = 0.6
 _CONTACT_OVERDRIVE_V = 0.2
 _CONTACT_DRAIN_V = 0.05
-_GENERATOR_CHANGE_S = 0.02
 
 
 class DcivSettings(ContactSettings):
@@ -48,46 +48,20 @@ class DcivSettings(ContactSettings):
     """Gate step."""
     v_pn: Several[Volts] = Field((0.2, 0.3, 0.4), min_length=1)
     """Junction biases: positive is forward on both channel types, negative is a gated diode."""
-    mirror_for_p: bool = True
-    """On a p channel, mirror a sweep that was written for an n channel."""
+    mirror_for_p: fields.MirrorForP = True
     body_compliance: Amperes = Field(1e-5, gt=0)
     """Highest body current."""
-    gate_compliance: Amperes = Field(1e-6, gt=0)
-    """Highest gate current."""
-    current_range: Amperes | None = Field(None, gt=0)
-    """The lowest range that autoranging may use. By default the lowest there is."""
-    speed: Speed = "quiet"
-    """Integration time of each reading."""
-    hold: Seconds = Field(1.0, ge=0)
-    """Wait at the first point of each sweep."""
-    delay: Seconds = Field(0.05, ge=0)
-    """Wait before each reading."""
+    gate_compliance: fields.GateCompliance = 1e-6
+    current_range: fields.LowestRange = None
+    speed: fields.Speed = "quiet"
+    hold: fields.Hold = 1.0
+    delay: fields.Delay = 0.05
 
 
-@dataclass(frozen=True)
-class _Curve:
-    v_pn: float
-    v_gb: Floats
-    sweep: Sweep[str]
-    constants: Mapping[str, float]
-
-    def by_smu(self, bench: Bench, run: Run) -> None:
-        bench.route("gate", "smu")
-        blocks = bench.sweep(self.sweep)
-        columns: dict[str, Any] = {"v_gb": self.v_gb, "v_pn": self.v_pn, **self.constants}
-        run.record_blocks(TABLE.name, blocks, currents={"i_b": "body"}, **columns)
-
-    def by_generator(self, bench: Bench, run: Run) -> None:
-        sweep, gate_v = self.sweep, self.sweep.swept["gate"].volts
-        bench.hold_by_generator("gate", float(gate_v[0]))
-        bench.force(sweep.held)
-        run.wait(sweep.hold_s)
-        for wanted_v in gate_v:
-            v_gb = bench.hold_by_generator("gate", float(wanted_v)) - sweep.held["body"].volts
-            run.wait(sweep.delay_s)
-            reading = bench.measure("body", sweep.currents["body"], sweep.speed)
-            told = {"i_b": reading.amps, "i_b_status": int(reading.status)}
-            run.record(TABLE.name, v_gb=v_gb, v_pn=self.v_pn, **told, **self.constants)
+def _measure(
+    gate: GateDc, sweep: Sweep[str], constants: Mapping[str, float], bench: Bench, run: Run
+) -> None:
+    gate.sweep(bench, run, sweep, TABLE, sweep.held["body"].volts, **constants)
 
 
 def _gate_against_body_v(settings: DcivSettings, device: Device, planner: Planner) -> Floats:
@@ -120,7 +94,7 @@ def dciv_steps(
             "the peak. 0.2 to 0.4 V is usual."
         )
     v_gb = _gate_against_body_v(settings, device, planner)
-    by_generator = planner.has("gate", "pulse") and planner.dc_source("gate") == "pulse"
+    gate = GateDc.settle(planner, settings.gate_compliance)
     steps = []
     for v_pn in dict.fromkeys(settings.v_pn):
         body_v = device.polarity * v_pn
@@ -133,16 +107,8 @@ def dciv_steps(
             hold_s=settings.hold,
             delay_s=settings.delay,
         )
-        curve = _Curve(v_pn, v_gb, sweep, constants)
-        if by_generator:
-            for level_v in (gate_v[0], gate_v[-1]):
-                planner.hold_by_generator("gate", float(level_v))
-            each_s = (
-                planner.force(sweep.held, settings.speed) + settings.delay + _GENERATOR_CHANGE_S
-            )
-            seconds, do = settings.hold + sweep.points * each_s, curve.by_generator
-        else:
-            seconds, do = planner.sweep(sweep).seconds, curve.by_smu
+        seconds = gate.plan_sweep(planner, sweep)
+        do = partial(_measure, gate, sweep, {"v_pn": v_pn, **constants})
         steps.append(Step(f"DCIV at V_PN = {v_pn:g} V", seconds, sweep.points, do))
     return steps
 
@@ -154,10 +120,8 @@ def _contact_check(settings: DcivSettings, device: Device, planner: Planner) -> 
     if device.threshold is not None and planner.has("drain"):
         gate_v = device.threshold + device.polarity * _CONTACT_OVERDRIVE_V
         biases["drain"] = Bias(device.polarity * _CONTACT_DRAIN_V, biases["drain"].compliance_a)
-    if planner.has("gate", "pulse") and planner.dc_source("gate") == "pulse":
-        return contact_check(settings, planner, biases, generator_gate_v=gate_v)
-    biases["gate"] = Bias(gate_v, settings.gate_compliance)
-    return contact_check(settings, planner, biases)
+    gate = GateDc.settle(planner, settings.gate_compliance)
+    return gate.contact_check(settings, planner, gate_v, biases)
 
 
 def plan(settings: DcivSettings, device: Device, planner: Planner) -> list[Step]:

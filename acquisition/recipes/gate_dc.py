@@ -1,4 +1,4 @@
-"""DC on a gate that is also pulsed: from its SMU, or from the pulse generator."""
+"""DC on the gate: from its SMU or, if it is also pulsed, from the pulse generator."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from acquisition.bench import Bench
+from acquisition.contact import ContactSettings, contact_check
 from acquisition.planner import Planner
-from acquisition.recipe import TableSpec
+from acquisition.recipe import Step, TableSpec
 from acquisition.run import Run
 from instruments.roles.base import Floats
 from instruments.roles.source_measure import Bias, Block, Sweep
 
-_CHANGE_S = 0.02
+GENERATOR_CHANGE_S = 0.02
+"""About how long a generator takes to change its output and read it back."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,9 @@ class GateDc:
 
     @classmethod
     def settle(cls, planner: Planner, compliance_a: float) -> "GateDc":
-        return cls(planner.dc_source("gate") == "pulse", compliance_a)
+        return cls(
+            planner.has("gate", "pulse") and planner.dc_source("gate") == "pulse", compliance_a
+        )
 
     def plan_hold(self, planner: Planner, gate_v: float, others: Mapping[str, Bias]) -> None:
         if self.by_generator:
@@ -31,6 +35,13 @@ class GateDc:
             planner.force(others)
         else:
             planner.force({**others, "gate": Bias(gate_v, self.compliance_a)})
+
+    def contact_check(
+        self, settings: ContactSettings, planner: Planner, gate_v: float, others: Mapping[str, Bias]
+    ) -> list[Step]:
+        if self.by_generator:
+            return contact_check(settings, planner, others, generator_gate_v=gate_v)
+        return contact_check(settings, planner, {**others, "gate": Bias(gate_v, self.compliance_a)})
 
     def route(self, bench: Bench) -> None:
         bench.route("gate", "pulse" if self.by_generator else "smu")
@@ -52,7 +63,7 @@ class GateDc:
         for gate_v in sweep.spans_v()["gate"]:
             planner.hold_by_generator("gate", gate_v)
         reading_s = planner.force(sweep.held, sweep.speed)
-        return sweep.hold_s + sweep.points * (_CHANGE_S + sweep.delay_s + reading_s)
+        return sweep.hold_s + sweep.points * (GENERATOR_CHANGE_S + sweep.delay_s + reading_s)
 
     def sweep(
         self,
@@ -60,9 +71,10 @@ class GateDc:
         run: Run,
         sweep: Sweep[str],
         table: TableSpec,
+        against_v: float = 0.0,
         **constants: float,
     ) -> Floats:
-        """Store the gate voltage as the table's x and the one current as its y; return that."""
+        """Store the gate voltage less `against_v` as x, and the one current as y; return that."""
         ((terminal, current_range),) = sweep.currents.items()
         gates_v, amps = sweep.swept["gate"].volts, np.full(sweep.points, np.nan)
         if not self.by_generator:
@@ -72,14 +84,14 @@ class GateDc:
                 amps[block.rows] = block.currents[terminal]
                 return block
 
-            planned: dict[str, Any] = {table.x: gates_v, **constants}
+            planned: dict[str, Any] = {table.x: np.round(gates_v - against_v, 9), **constants}
             blocks = map(noted, bench.sweep(sweep))
             run.record_blocks(table.name, blocks, currents={table.y: terminal}, **planned)
             return amps
         self.hold(bench, float(gates_v[0]), sweep.held)
         run.wait(sweep.hold_s)
         for point, wanted_v in enumerate(gates_v):
-            gate_v = bench.hold_by_generator("gate", float(wanted_v))
+            gate_v = bench.hold_by_generator("gate", float(wanted_v)) - against_v
             run.wait(sweep.delay_s)
             reading = bench.measure(terminal, current_range, sweep.speed)
             amps[point] = reading.amps

@@ -4,119 +4,43 @@ import math
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import Self
 
 import numpy as np
-from pydantic import Field, model_validator
 
 from acquisition.bench import Bench
-from acquisition.contact import contact_check
 from acquisition.errors import ContactError, DeadDeviceError, InputError, SafetyError
 from acquisition.planner import Planner
-from acquisition.recipe import Finished, Recipe, Step, TableSpec, status_of
-from acquisition.recipes import dciv, pumping
+from acquisition.recipe import Finished, Recipe, Step, TableSpec
+from acquisition.recipes import dciv, pumping, tables
 from acquisition.recipes.gate_dc import GateDc
-from acquisition.recipes.gate_sweep import staircase_v
+from acquisition.recipes.hot_carrier_settings import HotCarrierSettings
+from acquisition.recipes.levels import most_conducting_v, staircase_v
 from acquisition.recipes.pulsed_gate import Pumping
+from acquisition.recipes.tables import current, repeated
 from acquisition.run import Run
 from analysis.contract import Column
 from analysis.errors import AnalysisError
 from analysis.physics.device import Device
-from analysis.physics.quantities import Amperes, Seconds, Several, Volts
 from analysis.transfer.curve import threshold
 from instruments.roles.base import Status
 from instruments.roles.source_measure import Bias, CurrentRange, Levels, Sweep
 
 _STRESS_TIME = Column("stress_time", "s", "stress received so far")
-PUMPING = replace(
-    pumping.TABLE,
-    columns=(_STRESS_TIME, *pumping.TABLE.columns),
-    by=("stress_time", *pumping.TABLE.by),
-)
-TRANSFER = TableSpec(
-    "transfer",
-    (
-        _STRESS_TIME,
-        Column("v_g", "V", "gate voltage"),
-        Column("v_d", "V", "drain voltage"),
-        Column("i_d", "A", "drain current"),
-        status_of("i_d"),
-    ),
-    x="v_g",
-    y="i_d",
-    by=("stress_time",),
-)
+PUMPING = repeated(pumping.TABLE, _STRESS_TIME)
+TRANSFER = replace(repeated(tables.TRANSFER, _STRESS_TIME), by=("stress_time",), log_y=False)
 STRESS = TableSpec(
     "stress",
     (
         _STRESS_TIME,
-        Column("i_d", "A", "drain current under stress"),
-        status_of("i_d"),
-        Column("i_sub", "A", "substrate current under stress"),
-        status_of("i_sub"),
+        *current("i_d", "drain current under stress"),
+        *current("i_b", "body current under stress"),
     ),
     x="stress_time",
     y="i_d",
 )
-DCIV = replace(
-    dciv.TABLE,
-    columns=(replace(_STRESS_TIME, meaning="stress planned so far"), *dciv.TABLE.columns),
-    by=("stress_time", *dciv.TABLE.by),
-)
+DCIV = repeated(dciv.TABLE, replace(_STRESS_TIME, meaning="stress planned so far"))
 _COLLAPSE = 0.02
 """Hot carriers take tens of per cent off the current. A fall to this share is a lost needle."""
-
-
-class HotCarrierSettings(pumping.PumpingSettings):
-    stress_v_d: Volts = 6.5
-    """Drain voltage under stress."""
-    stress_v_g: Volts = 2.6
-    """Gate voltage under stress. On a long channel, 0.4 to 0.5 of the drain's does most harm."""
-    stress_start: Seconds = Field(10.0, gt=0)
-    """Total stress before the first measurement after the fresh one."""
-    stress_stop: Seconds = Field(1e5, gt=0)
-    """Total stress before the last."""
-    steps_per_decade: int = Field(1, ge=1, le=20)
-    """Measurements in each decade of stress time."""
-    watch_every: Seconds = Field(300.0, ge=1)
-    """Under stress, read the currents and look for a fault so often."""
-    stop_i_d_loss: float = Field(0.3, gt=0, le=1)
-    """End the run once this share of the linear drain current is lost; 1 for never."""
-    stop_v_th_shift: Volts | None = Field(None, gt=0)
-    """End the run once the threshold has moved so far, either way."""
-    v_g_start: Volts = 0.0
-    """First gate voltage of each I_d-V_g curve."""
-    v_g_stop: Volts = 3.0
-    """Its last."""
-    v_g_step: Volts = 0.05
-    """Its step."""
-    v_d: Volts = 0.1
-    """Its drain voltage, in the linear region. It takes the sign of the channel."""
-    dciv_v_pn: Several[Volts] = ()
-    """Forward biases for an R-DCIV sweep at each stress time. By default there is none."""
-    v_gb_start: Volts = -3.0
-    """First voltage of the gate against the body in R-DCIV. The extensions peak below flat band."""
-    v_gb_stop: Volts = 0.4
-    """The last."""
-    v_gb_step: Volts = 0.02
-    """The step."""
-    drain_compliance: Amperes = Field(1e-2, gt=0)
-    """Highest current into drain, source or body, under stress and in I_d-V_g."""
-    gate_compliance: Amperes = Field(1e-6, gt=0)
-    """Highest gate current, where an SMU drives the gate."""
-
-    @model_validator(mode="after")
-    def _stresses(self) -> Self:
-        if self.stress_stop < self.stress_start:
-            raise ValueError("stress_stop must not be less than stress_start")
-        if not (self.v_d and self.stress_v_d):
-            raise ValueError("v_d and stress_v_d must not be 0 V: no current would flow")
-        return self
-
-    def totals_s(self) -> list[float]:
-        decades = math.log10(self.stress_stop / self.stress_start)
-        count = math.ceil(decades * self.steps_per_decade - 1e-6) + 1
-        return np.geomspace(self.stress_start, self.stress_stop, count).tolist()
 
 
 @dataclass(frozen=True)
@@ -145,7 +69,7 @@ class _Experiment:
         row = {"i_d": drain.amps, "i_d_status": int(drain.status)}
         if self.reads_body:
             body = bench.measure("body")
-            row |= {"i_sub": body.amps, "i_sub_status": int(body.status)}
+            row |= {"i_b": body.amps, "i_b_status": int(body.status)}
         run.record(STRESS.name, stress_time=stress_s, **row)
         when = f"After {stress_s:.4g} s of stress"
         if not self.gate.by_generator and bench.measure("gate").status & Status.COMPLIANCE:
@@ -203,10 +127,8 @@ class _Experiment:
 def _experiment(settings: HotCarrierSettings, device: Device, planner: Planner) -> _Experiment:
     if not planner.has("drain"):
         raise InputError("Stress needs an SMU on the drain. Name one under [terminals].")
-    sign, gate = (
-        settings.mirror_sign(device, planner),
-        GateDc.settle(planner, settings.gate_compliance),
-    )
+    sign = settings.mirror_sign(device, planner)
+    gate = GateDc.settle(planner, settings.gate_compliance)
     if sign * settings.stress_v_d * device.polarity < 0:
         raise InputError(
             f"A stress of {sign * settings.stress_v_d:g} V would forward-bias the drain of this "
@@ -234,12 +156,9 @@ def _experiment(settings: HotCarrierSettings, device: Device, planner: Planner) 
 
 
 def _contact_check(experiment: _Experiment, planner: Planner) -> list[Step]:
-    gates_v, gate = experiment.transfer.swept["gate"].volts, experiment.gate
-    on_v, held = float(gates_v[np.argmax(experiment.polarity * gates_v)]), experiment.transfer.held
-    if gate.by_generator:
-        return contact_check(experiment.settings, planner, held, on_v)
-    conducting = {**held, "gate": Bias(on_v, gate.compliance_a)}
-    return contact_check(experiment.settings, planner, conducting)
+    transfer = experiment.transfer
+    on_v = most_conducting_v(transfer.swept["gate"].volts, experiment.polarity)
+    return experiment.gate.contact_check(experiment.settings, planner, on_v, transfer.held)
 
 
 def _dciv_steps(

@@ -9,13 +9,14 @@ from pydantic import Field, model_validator
 from acquisition.bench import Bench
 from acquisition.contact import ContactSettings, contact_check
 from acquisition.planner import Planner
-from acquisition.recipe import Recipe, Step, TableSpec, status_of
-from acquisition.recipes.gate_sweep import mirror_sign, staircase_v
+from acquisition.recipe import Recipe, Step, TableSpec
+from acquisition.recipes import fields
+from acquisition.recipes.levels import mirror_sign, most_conducting_v, staircase_v
+from acquisition.recipes.tables import I_D, SWEEP_TIME
 from acquisition.run import Run
 from analysis.contract import Column
 from analysis.physics.device import Device
-from analysis.physics.quantities import Amperes, Seconds, Several, Volts
-from instruments.roles.base import Speed
+from analysis.physics.quantities import Amperes, Several, Volts
 from instruments.roles.source_measure import Bias, CurrentRange, Levels, Sweep
 
 TABLE = TableSpec(
@@ -25,11 +26,10 @@ TABLE = TableSpec(
         Column("v_fg", "V", "front-gate voltage, as set"),
         Column("v_bg", "V", "back-gate voltage, as set"),
         Column("v_ds", "V", "drain voltage"),
-        Column("i_d", "A", "drain current"),
-        status_of("i_d"),
+        *I_D,
         Column("v_fg_read", "V", "front-gate voltage, as read back"),
         Column("v_bg_read", "V", "back-gate voltage, as read back"),
-        Column("t", "s", "time since the start of the sweep"),
+        SWEEP_TIME,
     ),
     x="v_fg",
     y="i_d",
@@ -51,22 +51,16 @@ class KSweepSettings(ContactSettings):
     """V_0, never mirrored. By default gate_offset - back_gate_offset, which leaves no field."""
     v_ds: Volts = 0.025
     """Drain voltage. It takes the sign of the channel."""
-    mirror_for_p: bool = True
-    """On a p channel, mirror a sweep that was written for an n channel."""
+    mirror_for_p: fields.MirrorForP = True
     drain_compliance: Amperes = Field(1e-5, gt=0)
     """Highest drain current."""
-    gate_compliance: Amperes = Field(1e-6, gt=0)
-    """Highest current into either gate."""
-    current_range: Amperes | None = Field(None, gt=0)
-    """The lowest range that the drain's autoranging may use. By default the lowest there is."""
+    gate_compliance: fields.GateCompliance = 1e-6
+    current_range: fields.LowestRange = None
     fixed_range: bool = False
     """Stay on `current_range`: no range steps, but a higher noise floor."""
-    speed: Speed = "quiet"
-    """Integration time of each reading."""
-    hold: Seconds = Field(1.0, ge=0)
-    """Wait at the first point of each sweep."""
-    delay: Seconds = Field(0.01, ge=0)
-    """Wait before each reading."""
+    speed: fields.Speed = "quiet"
+    hold: fields.Hold = 1.0
+    delay: fields.Delay = 0.01
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -114,7 +108,7 @@ def plan(settings: KSweepSettings, device: Device, planner: Planner) -> list[Ste
     if len(settings.k) == 1:
         planner.warn("A single k cannot tell front traps from back traps. Give two or more.")
 
-    on_v = float(front_v[np.argmax(device.polarity * front_v)])
+    on_v = most_conducting_v(front_v, device.polarity)
     back_on_v = round(max(settings.k) * on_v + offset_v, 9)
     conducting = held | {"gate": Bias(on_v, gate_a), "back_gate": Bias(back_on_v, gate_a)}
     steps = contact_check(settings, planner, conducting)

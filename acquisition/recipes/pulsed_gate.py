@@ -9,12 +9,15 @@ from acquisition.bench import Bench
 from acquisition.contact import ContactSettings, contact_check
 from acquisition.errors import InputError, SafetyError
 from acquisition.planner import Planner
-from acquisition.recipe import Step, status_of
+from acquisition.recipe import Step
+from acquisition.recipes import fields
+from acquisition.recipes.gate_dc import GENERATOR_CHANGE_S
+from acquisition.recipes.tables import current
 from acquisition.run import Run
 from analysis.contract import Column
 from analysis.physics.device import Device
 from analysis.physics.quantities import Amperes, Hertz, Seconds
-from instruments.roles.base import Speed, Status
+from instruments.roles.base import Status
 from instruments.roles.pulse_source import Pulse
 from instruments.roles.source_measure import Bias, CurrentRange
 
@@ -36,8 +39,6 @@ _SWEPT = {
     "rise": "rise_s",
     "fall": "fall_s",
 }
-_CHANGE_S = 0.02
-"""About how long a generator takes to set a pulse and read it back."""
 _CONTACT_V = 0.05
 
 Points = Sequence[tuple[str, Pulse]]
@@ -48,10 +49,7 @@ def current_columns(*terminals: str) -> tuple[Column, ...]:
     return tuple(
         column
         for terminal in terminals
-        for column in (
-            Column(CURRENT_OF[terminal], "A", f"mean {terminal} current"),
-            status_of(CURRENT_OF[terminal]),
-        )
+        for column in current(CURRENT_OF[terminal], f"mean {terminal} current")
     )
 
 
@@ -62,18 +60,13 @@ class PulseSettings(ContactSettings):
     """The whole rising ramp, from 0 to 100 %."""
     t_fall: Seconds = Field(1.5e-7, gt=0)
     """The whole falling ramp."""
-    mirror_for_p: bool = True
-    """On a p channel, mirror levels that were written for an n channel."""
+    mirror_for_p: fields.MirrorForP = True
     pumping_compliance: Amperes = Field(1e-5, gt=0)
     """Highest current into drain, source or body while the gate is pulsed."""
-    current_range: Amperes | None = Field(None, gt=0)
-    """The lowest range that autoranging may use. By default the lowest there is."""
-    speed: Speed = "normal"
-    """Integration time of each reading."""
-    hold: Seconds = Field(1.0, ge=0)
-    """Wait at the first point of each sweep."""
-    delay: Seconds = Field(0.05, ge=0)
-    """Wait after each change of the pulse or the gate voltage."""
+    current_range: fields.LowestRange = None
+    speed: fields.Speed = "normal"
+    hold: fields.Hold = 1.0
+    delay: fields.Delay = 0.05
 
     def mirror_sign(self, device: Device, planner: Planner) -> int:
         if device.polarity > 0 or not self.mirror_for_p:
@@ -173,6 +166,6 @@ def plan_pumping(
             f"This recipe needs an SMU on the {' or '.join(wanted)}. Name one under [terminals]."
         )
     sweeps = len({sweep for sweep, _ in points})
-    point_s = _CHANGE_S + settings.delay + len(terminals) * reading_s
+    point_s = GENERATOR_CHANGE_S + settings.delay + len(terminals) * reading_s
     seconds = sweeps * settings.hold + len(points) * point_s
     return Pumping(settings, table, points, grounds, terminals, seconds)

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from acquisition.planner import Planner
 from acquisition.recipe import Recipe, Step, TableSpec
-from acquisition.recipes.gate_sweep import staircase_v
+from acquisition.recipes.levels import staircase_v
 from acquisition.recipes.pulsed_gate import (
     PULSE_COLUMNS,
     PulseSettings,

@@ -1,15 +1,13 @@
 """The standard charge-pumping sweeps: of the base level, the frequency, and each edge."""
 
-import math
 from dataclasses import replace
 from typing import Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from acquisition.planner import Planner
 from acquisition.recipe import Recipe, Step, TableSpec
-from acquisition.recipes.gate_sweep import staircase_v
+from acquisition.recipes.levels import logarithmic, staircase_v
 from acquisition.recipes.pulsed_gate import (
     PULSE_COLUMNS,
     PulseSettings,
@@ -68,9 +66,8 @@ class PumpingSweepsSettings(PulseSettings):
         return self
 
 
-def _logarithmic(start: float, stop: float, per_decade: int) -> list[float]:
-    count = max(round(abs(math.log10(stop / start)) * per_decade), 1) + 1
-    return [float(f"{value:.3g}") for value in np.geomspace(start, stop, count)]
+def _round_series(start: float, stop: float, per_decade: int) -> list[float]:
+    return [float(f"{value:.3g}") for value in logarithmic(start, stop, per_decade)]
 
 
 def _pulses(kind: Kind, settings: PumpingSweepsSettings, sign: int) -> list[Pulse]:
@@ -81,12 +78,12 @@ def _pulses(kind: Kind, settings: PumpingSweepsSettings, sign: int) -> list[Puls
     if kind == "frequency":
         span_hz = settings.frequency_start, settings.frequency_stop
         pulses = []
-        for hertz in _logarithmic(*span_hz, settings.points_per_decade):
+        for hertz in _round_series(*span_hz, settings.points_per_decade):
             edge_s = float(f"{settings.edge_share / hertz:.3g}")
             rise_s, fall_s = edge_s or pulse.rise_s, edge_s or pulse.fall_s
             pulses.append(replace(pulse, frequency_hz=hertz, rise_s=rise_s, fall_s=fall_s))
         return pulses
-    edges_s = _logarithmic(settings.edge_start, settings.edge_stop, settings.points_per_decade)
+    edges_s = _round_series(settings.edge_start, settings.edge_stop, settings.points_per_decade)
     if kind == "rise":
         return [replace(pulse, rise_s=edge_s) for edge_s in edges_s]
     return [replace(pulse, fall_s=edge_s) for edge_s in edges_s]

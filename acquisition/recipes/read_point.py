@@ -1,6 +1,5 @@
 """The bias near threshold at which single traps are watched, and the I_d-V_g curve around it."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,28 +9,17 @@ from acquisition.bench import Bench
 from acquisition.contact import ContactSettings, contact_check
 from acquisition.errors import ContactError, InputError
 from acquisition.planner import Planner
-from acquisition.recipe import Step, TableSpec, status_of
-from acquisition.recipes.gate_sweep import mirror_sign, staircase_v
+from acquisition.recipe import Step
+from acquisition.recipes import fields
+from acquisition.recipes.gate_dc import GateDc
+from acquisition.recipes.levels import drain_levels_v, mirror_sign, most_conducting_v, staircase_v
+from acquisition.recipes.tables import TRANSFER
 from acquisition.run import Run
-from analysis.contract import Column
 from analysis.physics.device import Device
 from analysis.physics.quantities import Amperes, Several, Volts
-from instruments.roles.base import Floats, Speed
-from instruments.roles.source_measure import Bias, Block, CurrentRange, Levels, Sweep
+from instruments.roles.base import Floats
+from instruments.roles.source_measure import Bias, CurrentRange, Levels, Sweep
 
-TRANSFER = TableSpec(
-    "transfer",
-    (
-        Column("v_g", "V", "gate voltage"),
-        Column("v_d", "V", "drain voltage"),
-        Column("i_d", "A", "drain current"),
-        status_of("i_d"),
-    ),
-    x="v_g",
-    y="i_d",
-    by=("v_d",),
-    log_y=True,
-)
 _HEADROOM = 1.6
 """Traps that empty raise the current above the curve's, and the range must still hold it."""
 
@@ -45,18 +33,15 @@ class ReadSettings(ContactSettings):
     """Its end, above threshold."""
     v_g_step: Volts = 0.01
     """Its step."""
-    mirror_for_p: bool = True
-    """On a p channel, mirror gate levels that were written for an n channel."""
+    mirror_for_p: fields.MirrorForP = True
     read_current: Amperes = Field(5e-8, gt=0)
     """The gate is set, at each drain voltage, to where the curve has this current."""
-    v_g_read: Volts | None = None
+    read_v_g: Volts | None = None
     """Or else a fixed gate voltage, within the curve."""
-    speed: Speed = "fast"
-    """Integration time of each sample."""
+    speed: fields.Speed = "fast"
     drain_compliance: Amperes = Field(1e-4, gt=0)
     """Highest current through drain, source and body."""
-    gate_compliance: Amperes = Field(1e-6, gt=0)
-    """Highest gate current."""
+    gate_compliance: fields.GateCompliance = 1e-6
 
 
 @dataclass(frozen=True)
@@ -73,12 +58,11 @@ class ReadPoints:
         gate_v = staircase_v("v_g", settings.v_g_start, settings.v_g_stop, settings.v_g_step)
         self.sign = mirror_sign(gate_v, device, settings.mirror_for_p, planner)
         self._gate_v = self.sign * gate_v + 0.0
-        self._on_v = float(self._gate_v[np.argmax(device.polarity * self._gate_v)])
-        if not all(settings.v_d):
-            raise InputError("v_d must not be 0 V: no current would flow. Try 0.1 V.")
-        if settings.v_g_read is not None and not gate_v.min() < settings.v_g_read < gate_v.max():
+        self._on_v = most_conducting_v(self._gate_v, device.polarity)
+        self.drains_v = drain_levels_v(settings.v_d, device)
+        if settings.read_v_g is not None and not gate_v.min() < settings.read_v_g < gate_v.max():
             raise InputError(
-                f"v_g_read = {settings.v_g_read:g} V must lie between v_g_start and v_g_stop "
+                f"read_v_g = {settings.read_v_g:g} V must lie between v_g_start and v_g_stop "
                 f"({gate_v[0]:g} and {gate_v[-1]:g} V), whose curve turns current into ΔV_th."
             )
         if _HEADROOM * settings.read_current > settings.drain_compliance:
@@ -86,7 +70,6 @@ class ReadPoints:
                 f"read_current = {settings.read_current:g} A is too near drain_compliance = "
                 f"{settings.drain_compliance:g} A. Allow at least twice the read current."
             )
-        self.drains_v = list(dict.fromkeys(device.polarity * abs(v_d) for v_d in settings.v_d))
         self._at_zero = {"source": Bias(0.0, settings.drain_compliance)}
         if planner.has("body"):
             self._at_zero["body"] = self._at_zero["source"]
@@ -121,17 +104,8 @@ class ReadPoints:
         )
 
         def measure(bench: Bench, run: Run) -> None:
-            amps = np.full(sweep.points, np.nan)
-
-            def noted(blocks: Iterable[Block[str]]) -> Iterator[Block[str]]:
-                for block in blocks:
-                    amps[block.rows] = np.abs(block.currents["drain"])
-                    yield block
-
-            blocks = noted(bench.sweep(sweep))
-            run.record_blocks(
-                TRANSFER.name, blocks, currents={"i_d": "drain"}, v_g=self._gate_v, v_d=v_d
-            )
+            gate = GateDc(by_generator=False, compliance_a=self._settings.gate_compliance)
+            amps = np.abs(gate.sweep(bench, run, sweep, TRANSFER, v_d=v_d))
             run.remember(f"read point at {v_d:g} V", self._choose(amps, v_d))
 
         name = f"I_d-V_g at V_d = {v_d:g} V"
@@ -142,8 +116,8 @@ class ReadPoints:
         settings, order = self._settings, np.argsort(-np.abs(self._gate_v - self._on_v))
         order = order[amps[order] > 0]
         gate_v, log_amps = self._gate_v[order], np.maximum.accumulate(np.log(amps[order]))
-        if len(order) and settings.v_g_read is not None:
-            v_g, rising = self.sign * settings.v_g_read, np.argsort(gate_v)
+        if len(order) and settings.read_v_g is not None:
+            v_g, rising = self.sign * settings.read_v_g, np.argsort(gate_v)
             return [v_g, float(f"{np.exp(np.interp(v_g, gate_v[rising], log_amps[rising])):.3g}")]
         wanted = np.log(settings.read_current)
         if not len(order) or not log_amps[0] < wanted < log_amps[-1]:

@@ -6,8 +6,9 @@ from pydantic import Field
 
 from acquisition.bench import Bench
 from acquisition.planner import Planner
-from acquisition.recipe import Recipe, Step, TableSpec, status_of
-from acquisition.recipes.read_point import TRANSFER, ReadPoint, ReadPoints, ReadSettings
+from acquisition.recipe import Recipe, Step, TableSpec
+from acquisition.recipes.read_point import ReadPoint, ReadPoints, ReadSettings
+from acquisition.recipes.tables import I_D, TRANSFER, V_D, V_G
 from acquisition.run import Run
 from analysis.contract import Column
 from analysis.physics.device import Device
@@ -18,11 +19,10 @@ TABLE = TableSpec(
     "rtn",
     (
         Column("cycle", "", "number of the trace"),
-        Column("v_d", "V", "drain voltage"),
-        Column("v_g", "V", "gate voltage"),
+        V_D,
+        V_G,
         Column("t", "s", "time stamp, from the start of the trace"),
-        Column("i_d", "A", "drain current"),
-        status_of("i_d"),
+        *I_D,
     ),
     x="t",
     y="i_d",

@@ -9,8 +9,9 @@ from pydantic import Field
 from acquisition.bench import Bench
 from acquisition.errors import InputError
 from acquisition.planner import Planner
-from acquisition.recipe import Recipe, Step, TableSpec, status_of
-from acquisition.recipes.read_point import TRANSFER, ReadPoint, ReadPoints, ReadSettings
+from acquisition.recipe import Recipe, Step, TableSpec
+from acquisition.recipes.read_point import ReadPoint, ReadPoints, ReadSettings
+from acquisition.recipes.tables import I_D, TRANSFER
 from acquisition.run import Run
 from analysis.contract import Column
 from analysis.physics.device import Device
@@ -24,8 +25,7 @@ TABLE = TableSpec(
         Column("v_d", "V", "drain voltage during the recovery"),
         Column("v_g", "V", "gate voltage during the recovery"),
         Column("t", "s", "time stamp, from the end of the stress"),
-        Column("i_d", "A", "drain current"),
-        status_of("i_d"),
+        *I_D,
         Column("t_stress_set", "s", "stress time, as asked for"),
         Column("t_stress", "s", "stress time, as the instrument applied it"),
     ),
@@ -42,7 +42,7 @@ class TddsSettings(ReadSettings):
     """Drain voltages during the recovery. They take the sign of the channel."""
     cycles: int = Field(40, ge=1)
     """Stress and recovery cycles at each drain voltage."""
-    v_g_stress: Volts = 1.95
+    stress_v_g: Volts = 1.95
     """Gate voltage that charges the traps. The drain is at 0 V meanwhile."""
     stress_time: Seconds = Field(1.0, gt=0)
     """How long each charging lasts."""
@@ -54,7 +54,7 @@ class TddsSettings(ReadSettings):
     """How long each recovery is sampled."""
     first_sample: Seconds = Field(0.0, ge=0)
     """When logarithmic sampling begins. 0 for as early as the instrument can."""
-    per_decade: int = Field(25, ge=5, le=500)
+    points_per_decade: int = Field(25, ge=5, le=500)
     """Samples in each decade of time."""
     fast_segment: bool = True
     """Begin with linear samples at the top rate, on an instrument that can."""
@@ -68,7 +68,7 @@ def _sampling(
         currents=point.currents,
         interval_s=settings.first_sample,
         duration_s=settings.recovery_time,
-        per_decade=settings.per_decade,
+        per_decade=settings.points_per_decade,
         stress_v={"gate": stress_v, "drain": 0.0},
         stress_s=stress_s,
         fast_segment=settings.fast_segment,
@@ -86,7 +86,7 @@ def _cycle(
     run: Run,
 ) -> None:
     point = points.found(v_d, run)
-    sampling = _sampling(settings, point, points.sign * settings.v_g_stress, stress_s)
+    sampling = _sampling(settings, point, points.sign * settings.stress_v_g, stress_s)
     with run.stressing(sampling.stress_v, stress_s) as stress:
         last = run.record_blocks(
             TABLE.name,
@@ -126,10 +126,10 @@ def _check_timing(settings: TddsSettings, planner: Planner) -> None:
 
 def plan(settings: TddsSettings, device: Device, planner: Planner) -> list[Step]:
     points = ReadPoints(settings, device, planner)
-    stress_v = points.sign * settings.v_g_stress
+    stress_v = points.sign * settings.stress_v_g
     if device.polarity * stress_v <= device.polarity * points.planned(1.0).held["gate"].volts:
         raise InputError(
-            f"v_g_stress = {settings.v_g_stress:g} V would charge no traps. It must lie beyond the "
+            f"stress_v_g = {settings.stress_v_g:g} V would charge no traps. It must lie beyond the "
             f"read bias, and have the sign of v_g_stop = {settings.v_g_stop:g} V."
         )
     _check_timing(settings, planner)

@@ -7,29 +7,27 @@ from pydantic import Field
 
 from acquisition.bench import Bench
 from acquisition.contact import ContactSettings, contact_check
-from acquisition.errors import InputError
 from acquisition.planner import Planner
-from acquisition.recipe import Recipe, Step, TableSpec, status_of
-from acquisition.recipes.gate_sweep import mirror_sign, staircase_v
+from acquisition.recipe import Recipe, Step, TableSpec
+from acquisition.recipes import fields
+from acquisition.recipes.levels import drain_levels_v, mirror_sign, most_conducting_v, staircase_v
+from acquisition.recipes.tables import I_D, SWEEP_TIME, V_D, current
 from acquisition.run import Run
 from analysis.contract import Column
 from analysis.physics.device import Device
-from analysis.physics.quantities import Amperes, Seconds, Several, Volts
-from instruments.roles.base import Speed
+from analysis.physics.quantities import Amperes, Several, Volts
 from instruments.roles.source_measure import Bias, CurrentRange, Levels, Sweep
 
 TABLE = TableSpec(
     "transfer",
     (
         Column("v_g", "V", "gate voltage, as set"),
-        Column("v_d", "V", "drain voltage"),
+        V_D,
         Column("v_b", "V", "body or back-gate voltage"),
-        Column("i_d", "A", "drain current"),
-        status_of("i_d"),
-        Column("i_g", "A", "gate current"),
-        status_of("i_g"),
+        *I_D,
+        *current("i_g", "gate current"),
         Column("v_g_read", "V", "gate voltage, as read back"),
-        Column("t", "s", "time since the start of the sweep"),
+        SWEEP_TIME,
     ),
     x="v_g",
     y="i_d",
@@ -51,22 +49,16 @@ class TransferSettings(ContactSettings):
     """Body or back-gate voltages, each at the first `v_d`. Mirrored together with the gate."""
     both_ways: bool = True
     """Sweep the first curve there and back, to show hysteresis."""
-    mirror_for_p: bool = True
-    """On a p channel, mirror a sweep that was written for an n channel."""
+    mirror_for_p: fields.MirrorForP = True
     drain_compliance: Amperes = Field(1e-3, gt=0)
     """Highest drain current."""
-    gate_compliance: Amperes = Field(1e-6, gt=0)
-    """Highest current into the gate or the back gate."""
+    gate_compliance: fields.GateCompliance = 1e-6
     body_compliance: Amperes = Field(1e-4, gt=0)
     """Highest body current."""
-    current_range: Amperes | None = Field(None, gt=0)
-    """The lowest range that autoranging may use. By default the lowest there is."""
-    speed: Speed = "normal"
-    """Integration time of each reading."""
-    hold: Seconds = Field(0.5, ge=0)
-    """Wait at the first point of each sweep."""
-    delay: Seconds = Field(0.01, ge=0)
-    """Wait before each reading."""
+    current_range: fields.LowestRange = None
+    speed: fields.Speed = "normal"
+    hold: fields.Hold = 0.5
+    delay: fields.Delay = 0.01
 
 
 def _underside(device: Device, planner: Planner) -> str | None:
@@ -92,15 +84,19 @@ def plan(settings: TransferSettings, device: Device, planner: Planner) -> list[S
     gate_v = staircase_v("v_g", settings.v_g_start, settings.v_g_stop, settings.v_g_step)
     sign = mirror_sign(gate_v, device, settings.mirror_for_p, planner)
     gate_v = sign * gate_v + 0.0
-    if not all(settings.v_d):
-        raise InputError("v_d must not be 0 V: no current would flow. Try 50 mV.")
-    drains_v = [device.polarity * abs(v_d) for v_d in settings.v_d]
+    drains_v = drain_levels_v(settings.v_d, device)
     bodies_v = [sign * v_b + 0.0 for v_b in settings.v_b]
     underside = _underside(device, planner)
     if underside is None:
         if any(bodies_v):
             planner.note("No SMU is on the body or the back gate, so v_b is left out.")
         bodies_v = [0.0]
+    forward_v = most_conducting_v(np.array(bodies_v), device.polarity)
+    if underside == "body" and device.polarity * forward_v > 0:
+        planner.warn(
+            f"{forward_v:g} V on the body forward-biases the source junction of this channel type. "
+            "If reverse bias is meant, change the sign of v_b."
+        )
 
     def held(v_d: float, v_b: float) -> dict[str, Bias]:
         biases = {
@@ -113,7 +109,7 @@ def plan(settings: TransferSettings, device: Device, planner: Planner) -> list[S
             biases[underside] = Bias(v_b, settings.gate_compliance)
         return biases
 
-    on = Bias(float(gate_v[np.argmax(device.polarity * gate_v)]), settings.gate_compliance)
+    on = Bias(most_conducting_v(gate_v, device.polarity), settings.gate_compliance)
     steps = contact_check(
         settings, planner, held(min(drains_v, key=abs), bodies_v[0]) | {"gate": on}
     )

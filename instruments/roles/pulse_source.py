@@ -31,6 +31,9 @@ class PulseSource(Protocol):
 
     def has_dc_mode(self) -> bool: ...
 
+    def check_hold(self, channel: int, volts: float) -> None:
+        """Raise `UnsupportedError` unless this model can hold the level. Sends nothing."""
+
     def hold(self, channel: int, volts: float, window_v: tuple[float, float]) -> float:
         """Put out a constant level, and return it as read back."""
 

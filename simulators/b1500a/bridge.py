@@ -160,7 +160,7 @@ class Bridge(Smus):
         if self.monitors_levels:
             levels_v = np.full(len(volts), cmu.ac_level_v), volts
             columns += [plain_column(cmu.channel, "V", each_v) for each_v in levels_v]
-        reading_s = cycles / self.options.mains_frequency
+        reading_s = cycles / self.options.mains_hz
         hold_s, delay_s, step_s = pacing.waits_s[:3]
         _, due_s = self.timed([], len(volts), hold_s, delay_s + step_s + reading_s)
         return [*self.stamped(columns[:1], [due_s - reading_s]), *columns[1:]], due_s

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from analysis.physics.quantities import Farads, Hertz, Ohms, Seconds, Settings, Several, Unit, Volts
+from analysis.physics.quantities import Farads, Ohms, Seconds, Settings, Several, Unit, Volts
 
 Module = Literal["", "B1517A", "B1511A", "B1511B", "B1510A", "B1520A", "B1525A", "B1530A"]
 
@@ -14,7 +14,7 @@ class B1500AOptions(Settings):
     """What slots 1, 2, ... hold, with "" for an empty one."""
     scuu: bool = False
     """Fit an SCUU even if the station names no such selector."""
-    mains_frequency: Hertz = Field(50.0, gt=0)
+    mains_hz: float = Field(50.0, gt=0)
     point_overhead: Seconds = Field(0.003, ge=0)
     """What a point of a sweep takes besides its delay and its integrations."""
     noise: float = Field(1.0, ge=0)
@@ -30,7 +30,7 @@ class B1500AOptions(Settings):
     """What the phase compensation removes."""
     bridge_gain_error: float = Field(2e-4, gt=-1)
     """What the load correction removes."""
-    pulse_load: Ohms | None = Field(None, gt=0)
+    termination: Ohms | None = Field(None, gt=0)
     """A terminator on the SPGU's cable. By default it drives an open gate."""
     selector_port: int = Field(0, ge=0, le=3)
     """The output of the 16440A that the gate is cabled to."""

@@ -75,7 +75,7 @@ class QuasiStatic(Smus):
     def set_ramp_timing(
         self, charge_s: float, leakage_s: float, hold_s: float, before_s: float, after_s: float = 0
     ) -> None:
-        charge, leakage = (round(s * self.options.mains_frequency) for s in (charge_s, leakage_s))
+        charge, leakage = (round(s * self.options.mains_hz) for s in (charge_s, leakage_s))
         cycles = one_of(charge, range(1, 20_001)), one_of(leakage, range(1, 101))
         self.ramp_pacing.set_waits(hold_s, before_s)
         within(on_grid(after_s, 1e-4), 0, 65.535)
@@ -127,7 +127,7 @@ class QuasiStatic(Smus):
     def _due_s(self, count: int) -> Floats:
         hold_s, delay_s = self.ramp_pacing.waits_s[:2]
         cycles = self.charge_cycles + self.leakage_cycles * (self.sends_leakage or self.compensates)
-        return self.timed([], count, hold_s, delay_s + cycles / self.options.mains_frequency)[1]
+        return self.timed([], count, hold_s, delay_s + cycles / self.options.mains_hz)[1]
 
     def _read_steps(self, ramp: Ramp, centres_v: Floats, moves_v: Floats) -> tuple[Column, Column]:
         """Return the leakage and the capacitance."""
@@ -139,7 +139,7 @@ class QuasiStatic(Smus):
             sign = {"gate": 1, "body": -1}.get(terminal, 0)
             charge_c = charge_c + sign * self.circuit.gate_charge(swept).reshape(3, -1)
             leakage_a += self.circuit.currents(swept).get(terminal, leakage_a).reshape(3, -1)
-        seconds = self.charge_cycles / self.options.mains_frequency
+        seconds = self.charge_cycles / self.options.mains_hz
         mean_a = (charge_c[2] - charge_c[0]) / seconds + np.array([1, 4, 1]) @ leakage_a / 6
         (moving_a, statuses), (before_a, _), (after_a, leakage_statuses) = (
             unit.read_current(amps, cycles, self.charge_code, _HIGH_RESOLUTION)

@@ -54,7 +54,7 @@ class Smus(System):
 
     def integration_s(self, converter: int) -> float:
         mode, amount = self.converters[converter % 2]
-        unit_s = {2: 1 / self.options.mains_frequency, 3: 1.0}.get(mode, _SAMPLE_S[converter % 2])
+        unit_s = {2: 1 / self.options.mains_hz, 3: 1.0}.get(mode, _SAMPLE_S[converter % 2])
         return amount * unit_s
 
     def reading_s(self, unit: SourceMonitor) -> float:
@@ -72,7 +72,7 @@ class Smus(System):
         limited = {unit: np.abs(drawn[unit]) >= unit.compliance_a for unit in drawn}
         any_limited, columns = np.any(list(limited.values()), axis=0), []
         for unit in units:
-            cycles = self.integration_s(unit.converter) * self.options.mains_frequency
+            cycles = self.integration_s(unit.converter) * self.options.mains_hz
             if unit.reads_current:
                 values, statuses = unit.read_current(
                     drawn[unit], cycles, unit.current_code, unit.converter

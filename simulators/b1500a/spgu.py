@@ -129,7 +129,7 @@ class PulseUnit(Smus):
         one_of(enabled, (0,))
 
     def _at_the_gate(self, pulser: PulseOutput) -> float | Waveform:
-        gain, real_ohm = 1 + _SOURCE_OHM / pulser.load_ohm, self.options.pulse_load
+        gain, real_ohm = 1 + _SOURCE_OHM / pulser.load_ohm, self.options.termination
         for volts in pulser.levels_v[pulser.mode]:
             within(abs(volts) * gain, 0, _OPEN_CIRCUIT_V * 1.001, _OUT_OF_LIMITS)
             self.check_level(volts)

@@ -63,7 +63,7 @@ class Measurement:
     def _schedule(self, options: Keithley4200Options, rng: np.random.Generator) -> Floats:
         program = self._program
         overhead_s = options.point_overhead * (1 + _JITTER_OF_OVERHEAD * rng.random(self.points))
-        each_s = overhead_s + max(len(self.names), 1) * self._cycles / options.mains_frequency
+        each_s = overhead_s + max(len(self.names), 1) * self._cycles / options.mains_hz
         if program.is_sampling:
             return program.wait_s - program.interval_s + np.cumsum(each_s + program.interval_s)
         return program.hold_s + np.cumsum(each_s + program.delay_s)

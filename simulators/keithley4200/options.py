@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from analysis.physics.quantities import Hertz, Seconds, Settings, Several
+from analysis.physics.quantities import Seconds, Settings, Several
 
 
 class Keithley4200Options(Settings):
@@ -19,7 +19,7 @@ class Keithley4200Options(Settings):
     """SMUs that reach their needle only once a 4225-RPM is switched, as {"PMU1-1" = 1}."""
     software: Literal["V1.14", "V1.12", "4200-SCS"] = "V1.14"
     """V1.12 has no error query. The 4200-SCS also lacks `*IDN?` and `*OPT?`."""
-    mains_frequency: Hertz = Field(50.0, gt=0)
+    mains_hz: float = Field(50.0, gt=0)
     point_overhead: Seconds = Field(0.008, ge=0)
     """What a point takes besides its delay and its integrations."""
     noise: float = Field(1.0, ge=0)

@@ -55,7 +55,7 @@ class UserMode(Kxci):
         if self.options.needs_dv_between_readings:
             require(unit.last_reading in ("", quantity), ILLEGAL_SETUP)
         unit.last_reading = quantity
-        self.clock.sleep(self.options.point_overhead + self.cycles / self.options.mains_frequency)
+        self.clock.sleep(self.options.point_overhead + self.cycles / self.options.mains_hz)
         value, letter = self._current(unit) if quantity == "I" else self._voltage(unit)
         self.flag_data_ready()
         label = letter + _LETTERS[quantity][unit.channel - 1] + quantity

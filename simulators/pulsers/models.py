@@ -7,7 +7,6 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from analysis.physics.quantities import Seconds
 from simulators.dispatch import CommandRefused
 from simulators.pulsers import syntax
 from simulators.pulsers.channel import Channel
@@ -144,7 +143,7 @@ class Pulser81150ASimulator(Pulser81160ASimulator):
 
 class Pulser33500Options(PulserOptions):
     load_change_keeps: Literal["output"] = "output"
-    longest_edge: Seconds = Field(1e-6, ge=1e-8)
+    longest_edge_s: float = Field(1e-6, ge=1e-8)
     """From 10 to 90 %. Sources differ on it."""
 
 
@@ -189,7 +188,7 @@ class Pulser33500BSimulator(Generator):
         return '"0"'
 
     def spec(self, channel: Channel) -> Spec:
-        return self.SPEC._replace(edge_s=(self.SPEC.edge_s[0], self.options.longest_edge))
+        return self.SPEC._replace(edge_s=(self.SPEC.edge_s[0], self.options.longest_edge_s))
 
     def _value(self, channel: Channel, name: str, argument: str) -> float | str | bool:
         if name == "load" and channel.limits:

@@ -58,7 +58,7 @@ SWITCHES = [
     {"longest_message": 200},
     {"rpm": {"PMU1-1": 3}},
     {"smus": ("SMU1", "SMU2", "HPSMU3", "SMU4")},
-    {"mains_frequency": 60.0, "point_overhead": 0.02, "noise": 0.0, "range_errors": 0.0},
+    {"mains_hz": 60.0, "point_overhead": 0.02, "noise": 0.0, "range_errors": 0.0},
 ]
 
 

@@ -73,7 +73,7 @@ def test_documented_commands_go_out_in_the_safe_order(model, commands):
 @pytest.mark.parametrize(
     ("simulation", "options"),
     [
-        ({"termination": 50.0}, {"load": "50 ohm"}),
+        ({"termination": 50.0}, {"pulse_load": "50 ohm"}),
         ({"channels": 1, "spelled_switches": True}, {}),
     ],
 )
@@ -175,7 +175,7 @@ def test_a_limit_that_is_lower_than_the_station_says_keeps_the_output_off():
     with pytest.raises(InstrumentError, match="out of range"):
         bench.driver.pulse(1, slow, WINDOW)
     assert bench.circuit.extremes_v == {}
-    able = rig("33500b", simulation={"longest_edge": 1e-3}, longest_edge_s=1e-3)
+    able = rig("33500b", simulation={"longest_edge_s": 1e-3}, longest_edge_s=1e-3)
     assert able.driver.pulse(1, slow, WINDOW).rise_s == pytest.approx(2e-6)
 
 

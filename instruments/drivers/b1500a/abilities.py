@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from instruments.drivers.analyser import AnalyserOptions
+from instruments.drivers.pulsing import PulseLoad
 from instruments.errors import UnsupportedError
 from instruments.roles.base import ChannelKind, Speed
 from instruments.roles.source_measure import CurrentRange
@@ -17,7 +19,6 @@ LONGEST_DELAY_S = 65.535
 SET_UP_S = 0.05
 POINT_OVERHEAD_S = 0.002
 """A low estimate of what a point takes besides its delay and its integrations."""
-CYCLES: dict[Speed, float] = {"fast": 0.1, "normal": 1.0, "quiet": 10.0}
 SOURCE_COUNTS = 20_000
 """Steps from zero to the top of a source range."""
 
@@ -44,15 +45,12 @@ _ANY_SMU = SmuModel({0.5: 1.0} | dict(SMUS["B1510A"].most_a), range(9, 21))
 
 
 @dataclass(frozen=True)
-class B1500AOptions:
+class B1500AOptions(AnalyserOptions):
     modules: tuple[str, ...] = ()
     """What slots 1, 2, ... hold, such as "B1517A", with "" for an empty one.
 
     Optional. It lets a dry run check the modules' ranges, and `check` notice a change.
     """
-    mains_hz: float = 50.0
-    patience: float = 10.0
-    """A measurement may take this many times its expected duration."""
     standby: bool = False
     """Queue a return to 0 V behind each measurement, so that it happens even if this process dies.
 
@@ -62,19 +60,17 @@ class B1500AOptions:
     """Longer sweeps are made in parts. Old firmware takes 1001."""
     fast_segment_s: float = 0.02
     """How long the linear samples before a logarithmic series last."""
-    pulse_load_ohm: float = 1e6
-    """What the SPGU drives: 1e6 for an open gate, 50 with a terminator at the probe."""
+    pulse_load: PulseLoad = "open"
+    """What the SPGU's cable ends in."""
     selector_port: int = 0
     """The output of a 16440A selector that leads to the device, 0 to 3."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         rules = {
             "modules names ten slots at most": len(self.modules) <= len(SLOTS),
-            "mains_hz is 50 or 60": self.mains_hz in (50, 60),
-            "patience is at least 1": self.patience >= 1,
             "most_sweep_points is 2 to 10001": 2 <= self.most_sweep_points <= 10_001,
             "fast_segment_s is 0.001 to 1": 1e-3 <= self.fast_segment_s <= 1,
-            "pulse_load_ohm is 50 to 1e6": 50 <= self.pulse_load_ohm <= 1e6,
             "selector_port is 0 to 3": self.selector_port in range(4),
         }
         if broken := [rule for rule, kept in rules.items() if not kept]:
@@ -161,8 +157,5 @@ class Abilities:
         code = min(max(covering, codes[0]), codes[-1])
         return -code if wanted.fixed else code
 
-    def integration_s(self, speed: Speed) -> float:
-        return CYCLES[speed] / self.options.mains_hz
-
     def point_s(self, speed: Speed, readings: int) -> float:
-        return POINT_OVERHEAD_S + readings * self.integration_s(speed)
+        return POINT_OVERHEAD_S + readings * self.options.integration_s(speed)

@@ -4,11 +4,13 @@ from collections.abc import Generator
 
 import numpy as np
 
+from instruments.drivers.analyser import CYCLES
 from instruments.drivers.b1500a import replies
-from instruments.drivers.b1500a.abilities import CYCLES, SET_UP_S, check_waits
-from instruments.drivers.b1500a.flex import number, volts_text
+from instruments.drivers.b1500a.abilities import SET_UP_S, check_waits
+from instruments.drivers.b1500a.flex import volts_text
 from instruments.drivers.b1500a.measurement import Measurements, Part, even_parts
 from instruments.drivers.b1500a.replies import Field
+from instruments.drivers.text import number
 from instruments.errors import InstrumentError, UnsupportedError
 from instruments.roles.base import Floats
 from instruments.roles.capacitance import AdmittanceBlock, AdmittanceSweep, Standard

@@ -7,6 +7,7 @@ from pymeasure.instruments import Instrument
 
 from instruments.drivers.b1500a import replies
 from instruments.drivers.b1500a.abilities import Abilities, B1500AOptions
+from instruments.drivers.text import number
 from instruments.errors import InstrumentError, LinkError, ReplyError
 from instruments.wire import DEFAULT_TIMEOUT_S, Wire
 
@@ -19,10 +20,6 @@ _REMEDIES = {
     260: "The data came faster than they were read. Take fewer points, or take them more slowly.",
     310: "Close the interlock.",
 }
-
-
-def number(value: float) -> str:
-    return f"{value + 0.0:.9G}"
 
 
 def volts_text(volts: float) -> str:

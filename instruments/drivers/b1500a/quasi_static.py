@@ -12,10 +12,11 @@ from instruments.drivers.b1500a.abilities import (
     SOURCE_COUNTS,
     check_waits,
 )
-from instruments.drivers.b1500a.flex import number, volts_text
+from instruments.drivers.b1500a.flex import volts_text
 from instruments.drivers.b1500a.measurement import Measurements, Part, post_level
 from instruments.drivers.b1500a.replies import Field
 from instruments.drivers.b1500a.smu import force_command, range_code
+from instruments.drivers.text import number
 from instruments.errors import InstrumentError, UnsupportedError
 from instruments.roles.capacitance import QuasiStaticBlock, QuasiStaticSweep
 from instruments.roles.source_measure import Bias, CurrentRange, Forecast

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from instruments.errors import ReplyError
+from instruments.drivers.text import unexpected_reply
 from instruments.roles.base import Flags, Floats, Status
 
 VALUE_WIDTH = 17
@@ -30,12 +31,7 @@ _FLAGS = {
 _OUTPUT_STATES = ("00", "01", "02", "03", "11", "12", "13", "20", "40", "51", "52")
 
 
-def unexpected(reply: str, wanted: str) -> ReplyError:
-    shown = reply if len(reply) <= 60 else f"{reply[:40]}…{reply[-19:]}"
-    return ReplyError(
-        f"The B1500A sent {shown!r} where {wanted} was due. The link is out of step, or the "
-        "instrument was reset. Check the cable, and that no other program talks to it."
-    )
+unexpected = partial(unexpected_reply, "B1500A")
 
 
 def model(reply: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from instruments.drivers.b1500a import replies
 from instruments.drivers.b1500a.abilities import SET_UP_S
-from instruments.drivers.b1500a.flex import listed, number, volts_text
+from instruments.drivers.b1500a.flex import listed, volts_text
 from instruments.drivers.b1500a.replies import INDEX, STAMP, Field, Points
 from instruments.drivers.b1500a.schedule import (
     FASTEST_S,
@@ -19,8 +19,9 @@ from instruments.drivers.b1500a.schedule import (
     schedule,
 )
 from instruments.drivers.b1500a.smu import Smus, check_rising, range_code
+from instruments.drivers.text import number
 from instruments.roles.base import Floats
-from instruments.roles.source_measure import Block, Forecast, SamplerTiming, Sampling
+from instruments.roles.source_measure import Bias, Block, Forecast, SamplerTiming, Sampling
 
 log = logging.getLogger(__name__)
 
@@ -68,6 +69,14 @@ def _order_warnings(sampling: Sampling[int]) -> list[str]:
         for late in rise_v
         if early < late and rise_v[early] > 0 > rise_v[late]
     ]
+
+
+def _before_stress(sampling: Sampling[int]) -> dict[int, Bias]:
+    """The stress also begins in the order of the channels, so what it lowers is lowered first."""
+    return {
+        n: Bias(min(bias.volts, sampling.stress_v.get(n, bias.volts), key=abs), bias.compliance_a)
+        for n, bias in sampling.held.items()
+    }
 
 
 class Sampler(Smus):
@@ -130,7 +139,8 @@ class Sampler(Smus):
                 stress_s=plan.stress_s or math.nan,
             )
 
-        commands = ["MCC", *self.bias_commands(sampling.held, ranges_v, sampling.currents)]
+        biases = _before_stress(sampling) if plan.stress_s else sampling.held
+        commands = ["MCC", *self.bias_commands(biases, ranges_v, sampling.currents)]
         # No automatic abort, which would go back to the stress level; stay at the bias after.
         commands += [*(f"AAD {n},0" for n in measured), "MSC 1,2", f"MM 10,{listed(measured)}"]
         commands += ["TSC 1", "TSR"]

@@ -46,7 +46,7 @@ def _on_grid_s(interval_s: float) -> float:
 
 
 def _integration_s(sampling: Sampling[int], abilities: Abilities, interval_s: float) -> float:
-    wanted_s = min(abilities.integration_s(sampling.speed), _LONGEST_INTEGRATION_S)
+    wanted_s = min(abilities.options.integration_s(sampling.speed), _LONGEST_INTEGRATION_S)
     return min(wanted_s, interval_s / (2 * len(sampling.currents)))
 
 

@@ -4,11 +4,13 @@ from collections.abc import Generator, Iterable, Mapping
 
 import numpy as np
 
+from instruments.drivers.analyser import CYCLES, coarse_source_warnings
 from instruments.drivers.b1500a import replies
-from instruments.drivers.b1500a.abilities import CYCLES, SET_UP_S, SOURCE_COUNTS, check_waits
-from instruments.drivers.b1500a.flex import listed, number, volts_text
+from instruments.drivers.b1500a.abilities import SET_UP_S, SOURCE_COUNTS, check_waits
+from instruments.drivers.b1500a.flex import listed, volts_text
 from instruments.drivers.b1500a.measurement import Measurements, Part, even_parts, post_level
 from instruments.drivers.b1500a.replies import STAMP, Field
+from instruments.drivers.text import number
 from instruments.errors import UnsupportedError
 from instruments.roles.base import Floats, Speed, Status
 from instruments.roles.source_measure import (
@@ -51,7 +53,7 @@ class Smus(Measurements):
 
     def _converter_commands(self, channels: Iterable[int], speed: Speed) -> list[str]:
         if speed == "fast":
-            converter, setting = 0, f"AIT 0,3,{self.abilities.integration_s(speed):.3G}"
+            converter, setting = 0, f"AIT 0,3,{self.abilities.options.integration_s(speed):.3G}"
         else:
             converter, setting = 1, f"AIT 1,2,{CYCLES[speed]:g}"
         return [*(f"AAD {channel},{converter}" for channel in channels), setting]
@@ -119,15 +121,8 @@ class Smus(Measurements):
         check_waits(sweep.hold_s, sweep.delay_s)
         warnings = []
         for channel, levels in sweep.swept.items():
-            steps_v = np.abs(np.diff(levels.volts))
-            step_v, finest_v = steps_v[steps_v > 0].min(initial=np.inf), ranges_v[channel]
-            finest_v /= SOURCE_COUNTS
-            if step_v < finest_v * (1 - 1e-6):
-                warnings.append(
-                    f"SMU {channel} of the B1500A sets its {ranges_v[channel]:g} V range in steps "
-                    f"of {1e3 * finest_v:g} mV, coarser than the {1e3 * step_v:.3g} mV asked for. "
-                    "Use larger steps or smaller levels."
-                )
+            smu, range_v = f"SMU {channel} of the B1500A", ranges_v[channel]
+            warnings += coarse_source_warnings(smu, levels.volts, range_v, range_v / SOURCE_COUNTS)
         seconds = SET_UP_S * len(self._parts(sweep)) + sweep.hold_s
         seconds += sweep.points * self._sweep_point_s(sweep)
         return Forecast(seconds, sweep.points, tuple(warnings))

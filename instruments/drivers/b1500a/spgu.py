@@ -4,14 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from instruments.drivers import pulsing
 from instruments.drivers.b1500a import replies
-from instruments.drivers.b1500a.flex import number
 from instruments.drivers.b1500a.outputs import Outputs
+from instruments.drivers.pulsing import EDGE_SHARE
+from instruments.drivers.text import number
 from instruments.errors import InstrumentError, UnsupportedError
 from instruments.roles.pulse_source import Pulse
 
-_STATED_SHARE = 0.8
-"""Edge times are stated from 10 to 90 %."""
 _SOURCE_OHM = 50.0
 _OPEN_CIRCUIT_V = 40.0
 _LEVEL_GRID_V = 1e-3
@@ -51,7 +51,7 @@ def _timing(pulse: Pulse) -> _Timing:
         raise UnsupportedError(
             f"The SPGU pulses at 0.1 Hz to 50 MHz, not at {pulse.frequency_hz:g} Hz."
         )
-    edges_s = _STATED_SHARE * pulse.rise_s, _STATED_SHARE * pulse.fall_s
+    edges_s = EDGE_SHARE * pulse.rise_s, EDGE_SHARE * pulse.fall_s
     if not all(8e-9 * (1 - 1e-9) <= edge_s <= 0.4 for edge_s in edges_s):
         raise UnsupportedError(
             f"The SPGU's edges take 10 ns to 0.5 s from 0 to 100 %, not {pulse.rise_s:g} s and "
@@ -60,7 +60,7 @@ def _timing(pulse: Pulse) -> _Timing:
     width_grid_s, edge_grid_s = (1e-8, 8e-9) if max(edges_s) > _COARSE_FROM_S else (2.5e-9, 2e-9)
     period_s = _snap(1 / pulse.frequency_hz, 1e-8)
     lead_s, trail_s = (_snap(edge_s, edge_grid_s) for edge_s in edges_s)
-    rise_s, fall_s = lead_s / _STATED_SHARE, trail_s / _STATED_SHARE
+    rise_s, fall_s = lead_s / EDGE_SHARE, trail_s / EDGE_SHARE
     duty = pulse.duty if 0 < pulse.duty < 1 else 0.0
     width_s = _snap(duty * period_s + (rise_s - fall_s) / 2, width_grid_s)
     if not rise_s - 1e-13 <= width_s <= period_s - fall_s + 1e-13:
@@ -93,7 +93,7 @@ class PulseUnit(Outputs):
 
     def _check_levels(self, channel: int, levels_v: Sequence[float]) -> None:
         self.abilities.require(channel, "pulse")
-        load_ohm = self.abilities.options.pulse_load_ohm
+        load_ohm = pulsing.load_ohm(self.abilities.options.pulse_load)
         most_v = round(_OPEN_CIRCUIT_V * load_ohm / (load_ohm + _SOURCE_OHM), 2)
         for volts in levels_v:
             if not abs(volts) <= most_v:
@@ -118,7 +118,7 @@ class PulseUnit(Outputs):
             is_first = not self.switched_on.intersection(self.abilities.of_kind("pulse"))
             commands += [*self.switch_on([channel]), *["SIM 0"] * is_first]
             commands += [f"ODSW {channel},0", "SPRM 0"]
-        load_ohm = self.abilities.options.pulse_load_ohm
+        load_ohm = pulsing.load_ohm(self.abilities.options.pulse_load)
         load = _Setting("SER", (channel,), (load_ohm,), 1e-4 * load_ohm)
         changed = [s for s in (load, *settings) if self._verified.get(s.question) != s]
         for setting in changed:
@@ -150,15 +150,18 @@ class PulseUnit(Outputs):
         if not replies.choice(self.query("SPST?"), [0, 1]):
             self.confirm("the command to start its pulses")
             raise InstrumentError("The SPGU did not start its pulses.")
-        rise_s, fall_s = lead_s / _STATED_SHARE, trail_s / _STATED_SHARE
+        rise_s, fall_s = lead_s / EDGE_SHARE, trail_s / EDGE_SHARE
         duty = (width_s + (fall_s - rise_s) / 2) / period_s
         return Pulse(low_v, high_v, 1 / period_s, rise_s, fall_s, duty)
 
     def has_dc_mode(self) -> bool:
         return True
 
-    def hold(self, channel: int, volts: float, window_v: tuple[float, float]) -> float:
+    def check_hold(self, channel: int, volts: float) -> None:
         self._check_levels(channel, [volts])
+
+    def hold(self, channel: int, volts: float, window_v: tuple[float, float]) -> float:
+        self.check_hold(channel, volts)
         level_v = _level_v(volts, window_v)
         self._store(
             channel,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pymeasure.instruments import Instrument
 
 from instruments.drivers.temperature import ChuckOptions
-from instruments.errors import ReplyError
+from instruments.drivers.text import unexpected_reply
 from instruments.wire import Wire
 
 
@@ -25,10 +25,7 @@ class Controller(Instrument):
     def matching(self, reply: str, pattern: str, expected: str) -> str:
         """Return the pattern's group, if the whole reply matches."""
         if not (found := re.fullmatch(pattern, reply.strip("\r\n "), re.ASCII)):
-            raise ReplyError(
-                f"The {self.name} sent {reply[:60]!r} where {expected} was due. The reply was cut "
-                "off, garbled or meant for another query. Check the cable and baud_rate."
-            )
+            raise unexpected_reply(self.name, reply, expected, check="baud_rate")
         return found[1]
 
     def check_temperature(self, kelvin: float) -> None:

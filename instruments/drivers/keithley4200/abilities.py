@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from instruments.drivers.analyser import AnalyserOptions, coarse_source_warnings
 from instruments.drivers.keithley4200.replies import SMU_NAME
 from instruments.errors import UnsupportedError
 from instruments.roles.base import Floats, Speed
@@ -22,13 +23,12 @@ POINT_OVERHEAD_S = 0.008
 INTEGRATION: dict[Speed, str] = {"fast": "IT1", "normal": "IT2", "quiet": "IT3"}
 CHANNELS = range(1, 9)
 
-_CYCLES: dict[Speed, float] = {"fast": 0.1, "normal": 1.0, "quiet": 10.0}
 _SOURCE_STEPS_V = {0.2: 5e-6, 2.0: 50e-6, 20.0: 500e-6, 200.0: 5e-3}
 _OVERRANGE = 1.05 * (1 + 1e-9)
 
 
 @dataclass(frozen=True)
-class Keithley4200Options:
+class Keithley4200Options(AnalyserOptions):
     smus: tuple[str, ...] = ()
     """The SMUs fitted, such as "SMUPA1" (with a preamplifier), "SMU2" or "HPSMU3".
 
@@ -40,19 +40,13 @@ class Keithley4200Options:
     """Fetch points while a test runs."""
     rpm: tuple[str, ...] = ()
     """The 4225-RPMs that SMUs are wired through, such as "PMU1-1"."""
-    mains_hz: float = 50.0
-    patience: float = 10.0
-    """A test may take this many times its expected duration."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not all(map(SMU_NAME.fullmatch, self.smus)):
             raise ValueError('smus holds names such as "SMU1", "SMUPA2" and "HPSMU3"')
         if not all(re.fullmatch(r"PMU[1-9]-[12]", name) for name in self.rpm):
             raise ValueError('rpm holds names such as "PMU1-1"')
-        if self.mains_hz not in (50, 60):
-            raise ValueError("mains_hz is 50 or 60")
-        if not self.patience >= 1:
-            raise ValueError("patience is at least 1")
 
 
 def voltage_range(highest_v: float) -> float:
@@ -65,16 +59,8 @@ def changes_range(volts: Floats) -> bool:
 
 
 def resolution_warnings(channel: int, volts: Floats) -> list[str]:
-    steps_v = np.abs(np.diff(volts))
-    step_v = steps_v[steps_v > 0].min(initial=math.inf)
-    range_v = voltage_range(np.abs(volts).max())
-    if step_v >= _SOURCE_STEPS_V[range_v] * (1 - 1e-6):
-        return []
-    return [
-        f"SMU {channel} of the 4200 sets its {range_v:g} V range in steps of "
-        f"{1e3 * _SOURCE_STEPS_V[range_v]:g} mV, coarser than the {1e3 * step_v:.3g} mV asked for. "
-        "Use larger steps or smaller levels."
-    ]
+    smu, range_v = f"SMU {channel} of the 4200", voltage_range(np.abs(volts).max())
+    return coarse_source_warnings(smu, volts, range_v, _SOURCE_STEPS_V[range_v])
 
 
 class Abilities:
@@ -139,4 +125,4 @@ class Abilities:
         return min(compliance_a, self.lowest_range_a(channel, wanted))
 
     def point_s(self, speed: Speed, readings: int) -> float:
-        return POINT_OVERHEAD_S + readings * _CYCLES[speed] / self.options.mains_hz
+        return POINT_OVERHEAD_S + readings * self.options.integration_s(speed)

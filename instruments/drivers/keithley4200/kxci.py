@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pymeasure.instruments import Instrument
 
 from instruments.drivers.keithley4200 import replies
+from instruments.drivers.text import number
 from instruments.errors import InstrumentError, LinkError
 from instruments.wire import DEFAULT_TIMEOUT_S, Wire
 
@@ -18,7 +19,7 @@ class RefusedError(InstrumentError):
 
 def volts_text(volts: float) -> str:
     """KXCI takes numbers of at most 12 characters. A microvolt is below every source step."""
-    return f"{round(volts, 6) + 0.0:.9G}"
+    return number(round(volts, 6))
 
 
 class Kxci(Instrument):

@@ -2,11 +2,12 @@
 
 import math
 import re
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from instruments.errors import ReplyError
+from instruments.drivers.text import unexpected_reply
 from instruments.roles.base import Flags, Floats, Status
 
 # Every reading ends in a two-digit exponent, so one that is cut off never passes.
@@ -38,11 +39,7 @@ class Readings(NamedTuple):
     """Whether the instrument gave a status with each."""
 
 
-def unexpected(reply: str, expected: str) -> ReplyError:
-    return ReplyError(
-        f"The 4200 sent {reply[:60]!r} where {expected} was due. The reply was cut off, garbled or "
-        "meant for another query. Check the cable, and that no other program talks to it."
-    )
+unexpected = partial(unexpected_reply, "4200")
 
 
 def status_byte(reply: str) -> int:

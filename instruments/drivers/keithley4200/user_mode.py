@@ -56,11 +56,13 @@ class UserMode:
         self._kxci.send(source)  # Due again between a voltage and a current reading.
 
     def switch_off(self, channels: Iterable[int]) -> None:
-        commands = []
+        """All go to 0 V before any goes off, so that no gate floats over a biased drain."""
+        zeros, offs = [], []
         for n in channels:
             if (bias := self.forced.pop(n, None)) and bias.volts:
-                commands.append(_source(n, Bias(0.0, bias.compliance_a)))
-            commands.append(f"DV{n}")
+                zeros.append(_source(n, Bias(0.0, bias.compliance_a)))
+            offs.append(f"DV{n}")
+        commands = zeros + offs
         if self.forced:  # Naming the page would hide a power cut that took the others off.
             self._kxci.send_in_user_mode(*commands)
         else:

@@ -3,20 +3,19 @@
 import math
 from collections.abc import Callable
 from dataclasses import astuple, dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
+from instruments.drivers.pulsing import EDGE_SHARE, PulseLoad
 from instruments.errors import UnsupportedError
 from instruments.roles.pulse_source import Pulse
 
-EDGE_SHARE = 0.8
-"""Generators state an edge from 10 to 90 %."""
 _SLACK = 1 + 1e-9
 
 
 @dataclass(frozen=True)
 class PulserOptions:
-    load: Literal["open", "50 ohm"] = "open"
-    """What the cable ends in. "50 ohm" without a terminator at the probe doubles every level."""
+    pulse_load: PulseLoad = "open"
+    """What the cable ends in."""
     channels: int | None = None
     """How many outputs are fitted, if the instrument's identity and options do not tell."""
     longest_edge_s: float | None = None

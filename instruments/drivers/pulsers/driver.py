@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+from instruments.drivers import pulsing
 from instruments.drivers.pulsers import replies
 from instruments.drivers.pulsers.abilities import Abilities, Levels, PulserOptions, Timing
 from instruments.drivers.pulsers.scpi import Scpi, Value
@@ -35,7 +36,7 @@ class Pulser(Scpi):
     """A pattern for the model field of the identity."""
     ABILITIES: ClassVar[Abilities]
     """Into an open gate."""
-    OPEN_LOAD_OHM: ClassVar[float] = 1e6
+    OPEN_LOAD_OHM: ClassVar[float] = pulsing.OPEN_LOAD_OHM
     PULSE_MODE: ClassVar[Mapping[str, Value]]
     """What makes a continuous train, with a width and two edges that can be set freely."""
     SHARED_PERIOD: ClassVar[bool] = False
@@ -59,14 +60,14 @@ class Pulser(Scpi):
         able = self._open_abilities()
         if self._options.longest_edge_s:
             able = replace(able, edge_s=(able.edge_s[0], self._options.longest_edge_s))
-        if self._options.load == "open":
+        if self._options.pulse_load == "open":
             return able
         least, most = able.swing_v
         return replace(able, peak_v=able.peak_v / 2, swing_v=(least / 2, most / 2))
 
     def _output_stage(self) -> dict[str, Value]:
         """Return the settings that decide how many volts a level is."""
-        return {"load": self.OPEN_LOAD_OHM if self._options.load == "open" else 50.0}
+        return {"load": pulsing.load_ohm(self._options.pulse_load, self.OPEN_LOAD_OHM)}
 
     def _modules(self, model: str) -> list[str]:
         """Return what stands behind each output."""
@@ -170,9 +171,14 @@ class Pulser(Scpi):
     def has_dc_mode(self) -> bool:
         return "function" in self.HEADERS
 
-    def hold(self, channel: int, volts: float, window_v: tuple[float, float]) -> float:
+    def check_hold(self, channel: int, volts: float) -> None:
+        self._check_channel(channel)
         if not self.has_dc_mode():
             raise UnsupportedError(f"The {self.name} has no DC mode. Use an SMU for this level.")
+        self._abilities.level(volts, _ANY_LEVEL)
+
+    def hold(self, channel: int, volts: float, window_v: tuple[float, float]) -> float:
+        self.check_hold(channel, volts)
         volts = self._abilities.level(volts, window_v)
         wanted = _Output(self._abilities.window(window_v), Levels(volts, volts))
         return self._put_out(channel, wanted)["offset"]
@@ -186,6 +192,8 @@ class Pulser(Scpi):
             self.off(channel)
         # Until it is read back, the output's state is unknown.
         if now := self._live.pop(channel, None):
+            # Had the load been set back to 50 ohm meanwhile, the new levels would come out double.
+            self.verify(channel, {"output": True, **self._output_stage()})
             self._change(channel, now, wanted)
         else:
             self._prepare(channel, wanted)

@@ -2,8 +2,9 @@
 
 import math
 import re
+from functools import partial
 
-from instruments.errors import ReplyError
+from instruments.drivers.text import unexpected_reply
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _ERROR = r'([-+]?\d{1,5}), ?"([ -~]*)"'
@@ -11,11 +12,7 @@ _IDENTITY = re.compile(r"[ -+\--~]+, ?(?:HP)?(\w+), ?[ -+\--~]+,[ -~]*\d[ -~]*",
 _WORDS = {"ON": 1.0, "OFF": 0.0}
 
 
-def unexpected(reply: str, expected: str) -> ReplyError:
-    return ReplyError(
-        f"The pulse generator sent {reply[:60]!r} where {expected} was due. The reply was cut off, "
-        "garbled or meant for another query. Check the cable, and that nothing else talks to it."
-    )
+unexpected = partial(unexpected_reply, "pulse generator")
 
 
 def model(identity: str) -> str:

@@ -7,6 +7,7 @@ from typing import ClassVar
 from pymeasure.instruments import Instrument, SCPIMixin
 
 from instruments.drivers.pulsers import replies
+from instruments.drivers.text import number
 from instruments.errors import InstrumentError
 from instruments.wire import Wire
 
@@ -20,7 +21,7 @@ def _text(value: Value) -> str:
         return "ON" if value else "OFF"
     if isinstance(value, str):
         return value
-    return "INF" if value == math.inf else f"{value + 0.0:.9G}"
+    return "INF" if value == math.inf else number(value)
 
 
 class Scpi(SCPIMixin, Instrument):

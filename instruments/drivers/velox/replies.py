@@ -4,9 +4,10 @@ Nothing marks the end of a value, so each one that is used must be followed by a
 """
 
 import re
+from functools import partial
 from typing import NamedTuple
 
-from instruments.errors import ReplyError
+from instruments.drivers.text import unexpected_reply
 
 _INTEGER = r"[-+]?\d{1,9}"
 _NUMBER = r"[-+]?(?:\d{1,12}\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
@@ -25,11 +26,7 @@ class Die(NamedTuple):
     subdie: int
 
 
-def unexpected(reply: str, expected: str) -> ReplyError:
-    return ReplyError(
-        f"The prober sent {reply[:60]!r} where {expected} was due. The reply was cut off, garbled "
-        "or meant for another command. Check the cable, and that nothing else talks to it."
-    )
+unexpected = partial(unexpected_reply, "prober")
 
 
 def _fields(pattern: str, reply: str, expected: str) -> tuple[str, ...]:

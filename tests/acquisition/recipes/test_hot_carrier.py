@@ -8,7 +8,8 @@ import pytest
 import trapbench
 from acquisition.errors import ContactError, DeadDeviceError, InputError, SafetyError
 from analysis.errors import AnalysisError
-from analysis.hot_carrier.method import ANALYSIS, HotCarrierSettings
+from analysis.hot_carrier.method import ANALYSIS
+from analysis.hot_carrier.settings import HotCarrierAnalysisSettings
 from analysis.physics.device import Device
 from analysis.tables import select
 
@@ -80,7 +81,9 @@ def test_files_need_their_stress_times_and_a_fresh_one(experiment):
     table = select(raw | {"file": (times_s > 0).astype(int)}, np.isin(times_s, (0, times_s.max())))
 
     def analysed(*times_s):
-        return ANALYSIS.run({"pumping": table}, DEVICE, HotCarrierSettings(stress_times=times_s))
+        return ANALYSIS.run(
+            {"pumping": table}, DEVICE, HotCarrierAnalysisSettings(stress_times=times_s)
+        )
 
     assert {"time_exponent", "prediction_error"} <= analysed(0, 1e5).withheld.keys()
     with pytest.raises(AnalysisError, match="needs its stress time"):

@@ -79,7 +79,7 @@ def test_a_stop_in_mid_stress_leaves_nothing_on_and_the_run_resumes(simulated_be
 
 def test_an_n_channel_is_read_at_a_fixed_gate_voltage(simulated_bench):
     limits = {"device.limits.gate.max": "2.2 V", "device.limits.drain.max": "1 V"}
-    settings = ONE_CYCLE | limits | {"device.channel": "n", "v_g_read": "0.5 V"}
+    settings = ONE_CYCLE | limits | {"device.channel": "n", "read_v_g": "0.5 V"}
     raw = simulated_bench.run("tdds", settings=settings).raw["tdds"]
     assert set(raw["v_g"]) == {0.5}
     assert raw["i_d"].min() > 1e-7
@@ -101,10 +101,10 @@ def test_temperatures_give_activation_energies(simulated_bench):
     ("settings", "words"),
     [
         ({"stress_series": "1 ms"}, "shortest is 0.01 s"),
-        ({"v_g_stress": "0.3 V"}, "would charge no traps"),
-        ({"v_g_stress": "-1.9 V"}, "would charge no traps"),
-        ({"v_g_stress": "3 V"}, "-3 V"),
-        ({"v_g_read": "0.9 V"}, "must lie between"),
+        ({"stress_v_g": "0.3 V"}, "would charge no traps"),
+        ({"stress_v_g": "-1.9 V"}, "would charge no traps"),
+        ({"stress_v_g": "3 V"}, "-3 V"),
+        ({"read_v_g": "0.9 V"}, "must lie between"),
         ({"v_d": "0"}, "must not be 0 V"),
         ({"read_current": "1 mA"}, "too near drain_compliance"),
         ({"recovery_time": "0.1 ms"}, "leaves no trace"),
@@ -131,7 +131,7 @@ def test_rtn_finds_both_traps(simulated_bench, station):
 
 
 def test_a_users_currents_curves_and_library_come_from_files(simulated_bench, tmp_path):
-    from analysis.trap_position import built_in_library
+    from analysis.trap_position.library import built_in_library
 
     def write(name, header="", **columns):
         rows = np.column_stack([np.ravel(column) for column in columns.values()])

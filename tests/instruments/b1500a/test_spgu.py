@@ -21,7 +21,7 @@ def test_the_gate_gets_the_pulse_that_was_asked_for(rig):
 
 
 def test_a_terminated_cable_needs_the_load_stated(make_rig):
-    rig = make_rig(simulation={"pulse_load": 50}, pulse_load_ohm=50)
+    rig = make_rig(simulation={"termination": 50}, pulse_load="50 ohm")
     rig.driver.pulse(601, PULSE, WINDOW_V)
     assert rig.circuit.extremes_v["gate"] == (-3, 1)
     with pytest.raises(UnsupportedError, match="±20 V"):

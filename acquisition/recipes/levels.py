@@ -1,6 +1,7 @@
-"""What the recipes that sweep a transistor's gate have in common."""
+"""Series of levels, and their signs on an n and a p channel."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,6 +23,23 @@ def staircase_v(name: str, start_v: float, stop_v: float, step_v: float) -> Floa
         )
     levels_v = start_v + math.copysign(step_v, stop_v - start_v) * np.arange(int(steps + 1e-6) + 1)
     return np.round(levels_v, 9).astype(float)
+
+
+def logarithmic(start: float, stop: float, per_decade: int) -> Floats:
+    """Return both ends, and about `per_decade` values in each decade between them."""
+    steps = max(round(abs(math.log10(stop / start)) * per_decade), 1)
+    return np.geomspace(start, stop, steps + 1)
+
+
+def most_conducting_v(gate_v: Floats, polarity: int) -> float:
+    return float(gate_v[np.argmax(polarity * gate_v)])
+
+
+def drain_levels_v(v_d: Sequence[float], device: Device) -> list[float]:
+    """Give each drain voltage the sign of the channel."""
+    if not all(v_d):
+        raise InputError("v_d must not be 0 V: no current would flow. Try 0.1 V.")
+    return list(dict.fromkeys(device.polarity * abs(volts) for volts in v_d))
 
 
 def mirror_sign(
