@@ -7,7 +7,7 @@ import trapbench
 from analysis.physics.device import Device
 from analysis.pumping.channel import Channel
 from analysis.pumping.method import measurements, read
-from analysis.pumping.summary import settled_charge
+from analysis.pumping.trap_charge import settled_charge
 from benchmarks.harness import Row, cpu_s, process, qcodes_import_s
 
 _DEVICE = Device(

@@ -1,7 +1,7 @@
 """The built-in library of trap positions: 100 random devices at nine drain voltages."""
 
 from analysis.physics.device import Device
-from analysis.trap_position import built_in_library
+from analysis.trap_position.library import built_in_library
 from benchmarks.harness import Row, process
 
 _DEVICE = Device(channel="p", width=150e-7, length=100e-7, t_ox=1.8e-7, doping=6e17)

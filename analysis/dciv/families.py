@@ -37,7 +37,7 @@ class Case(Settings):
     temperature: Kelvin = Field(300.0, ge=77, le=600)
     gate_offset: Volts = 0.56
     v_pn: Volts = Field(0.3, gt=0, le=0.7)
-    capture: Annotated[float, Unit("cm^3/s")] = Field(1e-8, gt=0)
+    capture_coefficient: Annotated[float, Unit("cm^3/s")] = Field(1e-8, gt=0)
     capture_ratio: float = Field(1.0, gt=0)
 
 
@@ -49,7 +49,7 @@ UNITS = {
     "temperature": "K",
     "gate_offset": "V",
     "v_pn": "V",
-    "capture": "cm^3/s",
+    "capture_coefficient": "cm^3/s",
     "capture_ratio": "",
 }
 """Of a value that is given as a bare number."""
@@ -121,7 +121,14 @@ def family(device: Device | None, key: str, values: list[str]) -> list[Member]:
         varied = device.model_copy(update=shared | {"area": area_cm2})
         above_ev = 0.0 if case.e_t is None else case.e_t - band_gap_ev(case.temperature) / 2
         tilt = math.sqrt(case.capture_ratio)
-        levels = [Level(case.n_it, above_ev, case.capture * tilt, case.capture / tilt)]
+        levels = [
+            Level(
+                case.n_it,
+                above_ev,
+                case.capture_coefficient * tilt,
+                case.capture_coefficient / tilt,
+            )
+        ]
         shapes = lineshape(varied, levels, case.v_pn), lineshape(varied, levels)
         members.append(Member(label, case, *shapes, area_cm2 * OXIDE_PERMITTIVITY_F_CM / case.t_ox))
     return members

@@ -17,7 +17,7 @@ from analysis.tables import Table, Tables
 
 _UNITS = {
     **dict.fromkeys(("v_pn", "v_gb", "v_peak", "v_gb_low", "v_gb_high"), "V"),
-    **dict.fromkeys(("i_surface", "i_fit", "i_peak", "plateau", "baseline"), "A"),
+    **dict.fromkeys(("i_surface", "i_surface_fit", "i_peak", "plateau", "baseline"), "A"),
     "rms": "%",
 }
 _LEAST_BIAS_V = 0.01

@@ -65,14 +65,16 @@ def _add_capture(answer: Answer, settings: DcivAnalysisSettings, result: Result)
     fit = answer.fit
     if LOG_CAPTURE not in fit.free:
         result.notes.append(
-            f"n_it takes the capture coefficient as exactly {settings.capture:.3g} cm^3/s: the "
-            "current gives only their product."
+            f"n_it takes the capture coefficient as exactly {settings.capture_coefficient:.3g} "
+            "cm^3/s: the current gives only their product."
         )
         return
     capture = math.exp(fit.parameters[LOG_CAPTURE])
     share, noise = fit.sigmas({LOG_CAPTURE: 1})
     meaning = "capture coefficient, from the trapped charge"
-    result.values["capture"] = Value(capture, capture * share, "cm^3/s", meaning, capture * noise)
+    result.values["capture_coefficient"] = Value(
+        capture, capture * share, "cm^3/s", meaning, capture * noise
+    )
 
 
 def _add_tables(answer: Answer, device: Device, result: Result) -> None:
@@ -89,7 +91,7 @@ def _add_tables(answer: Answer, device: Device, result: Result) -> None:
                 "v_gb": curve.volts,
                 "i_surface": surface_a,
                 "i_surface_sigma": problem.sigma_a[rows],
-                "i_fit": model_a[rows],
+                "i_surface_fit": model_a[rows],
                 "baseline": baseline_a,
             }
         )
@@ -137,7 +139,7 @@ def add_recombination(
     curves: list[Curve], device: Device, settings: DcivAnalysisSettings, result: Result
 ) -> None:
     device.require("body", "area", "t_ox", "doping", "temperature")
-    curves, reasons = screen(curves, device, settings.capture)
+    curves, reasons = screen(curves, device, settings.capture_coefficient)
     result.warnings += reasons
     answer = search(curves, device, settings)
     fit = answer.fit

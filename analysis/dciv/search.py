@@ -119,9 +119,11 @@ def _chosen(problem: Problem, rough: list[Fit], rough_freed: list[Fit] | None) -
 def search(curves: list[Curve], device: Device, settings: DcivAnalysisSettings) -> Answer:
     """Fit to the noise; failing that, doubt the device; failing that, settle for the outline."""
     problem = Problem(curves, device, settings, loose=False)
-    rough = rough_freed = _both_sides(problem, device, [settings.capture])
+    rough = rough_freed = _both_sides(problem, device, [settings.capture_coefficient])
     if settings.fit_capture and rough[0].misfit > 1.5:
-        rough_freed = _both_sides(problem, device, [settings.capture * f for f in (0.05, 1, 20)])
+        rough_freed = _both_sides(
+            problem, device, [settings.capture_coefficient * f for f in (0.05, 1, 20)]
+        )
     closest = min(rough[0], rough_freed[0], key=lambda fit: fit.cost)
     problem.weigh(closest)
     answer = _chosen(problem, rough, rough_freed if settings.fit_capture else None)

@@ -8,7 +8,7 @@ from analysis.physics.quantities import Settings, Unit, Volts
 
 
 class DcivAnalysisSettings(Settings):
-    capture: Annotated[float, Unit("cm^3/s")] = Field(1e-8, gt=0)
+    capture_coefficient: Annotated[float, Unit("cm^3/s")] = Field(1e-8, gt=0)
     """The capture coefficient, the geometric mean of c_n and c_p."""
     capture_ratio: float = Field(1.0, gt=0)
     """c_n over c_p."""

@@ -1,13 +1,11 @@
-"""A series of charge-pumping measurements between stresses, with any I_d-V_g curves."""
-
-from pathlib import Path
+"""The `hot-carrier` analysis: charge pumping between stresses, with any I_d-V_g curves."""
 
 import numpy as np
-from pydantic import Field
 
 from analysis.contract import Analysis
 from analysis.errors import AnalysisError
 from analysis.hot_carrier.growth import power_law
+from analysis.hot_carrier.settings import HotCarrierAnalysisSettings
 from analysis.hot_carrier.transfers import (
     describe_prediction,
     describe_shifts,
@@ -16,17 +14,16 @@ from analysis.hot_carrier.transfers import (
 )
 from analysis.noise import robust_rms
 from analysis.physics.device import Device
-from analysis.physics.quantities import Seconds, Several, SquareCentimetres
 from analysis.pumping.channel import Channel, Damage
 from analysis.pumping.curves import Measurement
 from analysis.pumping.geometric import geometric_warning
-from analysis.pumping.method import COLUMNS, DEVICE_KEYS, NEEDS, ProfileSettings, measurements, read
+from analysis.pumping.method import COLUMNS, DEVICE_KEYS, NEEDS, measurements, read
 from analysis.pumping.summary import (
     check_order,
     curves_table,
     describe_damage,
     describe_fresh,
-    methods_table,
+    extractions_table,
 )
 from analysis.pumping.trap_charge import settled_charge
 from analysis.result import Result, Value
@@ -35,17 +32,6 @@ from analysis.tables import Table, Tables, groups, row_count, rows_of, select, s
 _UNITS = {"delta_v_th": "V", "i_d_loss": "%", "g_m_loss": "%"} | dict.fromkeys(
     ("n_it_mean", "n_it_mean_fit", "n_it_peak", "n_it_channel", "n_ot_mean"), "cm^-2"
 )
-
-
-class HotCarrierSettings(ProfileSettings):
-    stress_times: Several[Seconds] = ()
-    """The stress behind each file, from 0 for the fresh one, if no column stress_time says."""
-    transfer: Path | None = None
-    """Linear I_d-V_g curves to go with files, with columns stress_time, v_g and i_d."""
-    scattering: SquareCentimetres = Field(2e-12, ge=0)
-    """In the predicted I_d-V_g, the mobility is divided by 1 + scattering * N_it."""
-    lifetime_loss: float = Field(0.1, gt=0, lt=1)
-    """The share of the linear drain current whose loss ends the lifetime."""
 
 
 def _timed(parts: list[Table], given_s: tuple[float, ...]) -> list[tuple[float, Table]]:
@@ -111,7 +97,11 @@ def _describe_growth(growth: Table, noise_cm2: list[float], result: Result) -> N
 
 
 def _describe_transfers(
-    table: Table, channel: Channel, last_s: float, settings: HotCarrierSettings, result: Result
+    table: Table,
+    channel: Channel,
+    last_s: float,
+    settings: HotCarrierAnalysisSettings,
+    result: Result,
 ) -> None:
     polarity = channel.device.polarity
     if not (curves := read_transfers(table, polarity, result.warnings) if table else []):
@@ -137,8 +127,8 @@ def _describe_recombination(table: Table, result: Result) -> None:
     parts = list(groups(curves, "stress_time"))
     times_s = np.array([part["stress_time"][0] for part in parts])
     peaks_a = np.array([np.ptp(part["i_b"]) for part in parts])
-    result.tables |= {"dciv": curves, "dciv_peaks": {"stress_time": times_s, "i_b_peak": peaks_a}}
-    result.units |= {"v_gb": "V", "i_b": "A", "i_b_peak": "A"}
+    result.tables |= {"dciv": curves, "dciv_peaks": {"stress_time": times_s, "i_peak": peaks_a}}
+    result.units |= {"v_gb": "V", "i_b": "A", "i_peak": "A"}
     noise_a = np.array([robust_rms(np.diff(part["i_b"], 4)) / np.sqrt(70) for part in parts])
     try:
         law = power_law(times_s, peaks_a - peaks_a[times_s == 0].sum(), noise_a)
@@ -149,15 +139,28 @@ def _describe_recombination(table: Table, result: Result) -> None:
         result.values["dciv_exponent"] = Value(law.exponent, law.exponent_sigma, "", meaning)
 
 
-def run(tables: Tables, device: Device, settings: HotCarrierSettings) -> Result:
+def analyze_hot_carrier(
+    table: Table,
+    device: Device,
+    settings: HotCarrierAnalysisSettings | None = None,
+    *,
+    transfer: Table | None = None,
+    dciv: Table | None = None,
+    levels: Table | None = None,
+) -> Result:
+    """Return the damage after each stress, and how fast it grows.
+
+    `table` and `levels` are as for `analyze_pumping`, with a stress_time (s) of 0 for the fresh
+    device. `transfer` holds stress_time, v_g and i_d; `dciv` holds stress_time, v_gb, v_pn and i_b.
+    """
+    settings = settings or HotCarrierAnalysisSettings()
     warnings: list[str] = []
-    table = tables.get("pumping", {})
     device.require(*DEVICE_KEYS)
     timed = _timed(measurements(table, device), settings.stress_times)
     fresh = read(timed[0][1], device)
     later = _stressed([pair for pair in timed if pair[0] > 0], device, warnings)
     check_order(fresh, later[-1][1])
-    channel = Channel(fresh, device, tables.get("levels"))
+    channel = Channel(fresh, device, levels)
     notes: list[str] = []
     charge = settled_charge(channel, later[-1][1], settings.trap_charge, notes)
 
@@ -175,11 +178,11 @@ def run(tables: Tables, device: Device, settings: HotCarrierSettings) -> Result:
     # What is left in `result` describes the last stress.
     result.units |= _UNITS
     result.notes += notes
-    result.tables["methods"] = methods_table(channel, damage, result)
+    result.tables["extractions"] = extractions_table(channel, damage, result)
     _describe_growth(stack(rows), noise_cm2, result)
-    _describe_transfers(tables.get("transfer", {}), channel, later[-1][0], settings, result)
-    if row_count(tables.get("dciv", {})):
-        _describe_recombination(tables["dciv"], result)
+    _describe_transfers(transfer or {}, channel, later[-1][0], settings, result)
+    if dciv and row_count(dciv):
+        _describe_recombination(dciv, result)
     describe_fresh(channel, result)
     for name, parts in (("profiles", profiles), ("curves", curves)):
         result.tables[name] = stack(
@@ -190,4 +193,9 @@ def run(tables: Tables, device: Device, settings: HotCarrierSettings) -> Result:
     return result
 
 
-ANALYSIS = Analysis(run, HotCarrierSettings, "pumping", COLUMNS, NEEDS, DEVICE_KEYS)
+def _run(tables: Tables, device: Device, settings: HotCarrierAnalysisSettings) -> Result:
+    others = {name: tables.get(name) for name in ("transfer", "dciv", "levels")}
+    return analyze_hot_carrier(tables.get("pumping", {}), device, settings, **others)
+
+
+ANALYSIS = Analysis(_run, HotCarrierAnalysisSettings, "pumping", COLUMNS, NEEDS, DEVICE_KEYS)

@@ -114,15 +114,15 @@ def describe_shifts(shifts: Table, lifetime_loss: float, result: Result) -> None
 def describe_prediction(
     channel: Channel, fresh: Transfer, stressed: Transfer, scattering_cm2: float, result: Result
 ) -> None:
-    """Predict the stressed curve from each profile in the table `methods`."""
-    sign, methods = channel.device.polarity, result.tables["methods"]
+    """Predict the stressed curve from each profile in the table `extractions`."""
+    sign, extractions = channel.device.polarity, result.tables["extractions"]
     predictor = Predictor(channel, fresh.gate_v, fresh.drain_a, fresh.tangent.v_th_v)
     measured_a = np.interp(fresh.gate_v, stressed.gate_v, stressed.drain_a, np.nan, np.nan)
     table = {"v_g": sign * fresh.gate_v, "i_d_fresh": fresh.drain_a, "i_d": measured_a}
-    names = [column.removeprefix("n_it_") for column in methods if column.startswith("n_it_")]
+    names = [column.removeprefix("n_it_") for column in extractions if column.startswith("n_it_")]
     errors = []
     for name in names:
-        n_it, n_ot = methods[f"n_it_{name}"], sign * np.nan_to_num(methods[f"n_ot_{name}"])
+        n_it, n_ot = extractions[f"n_it_{name}"], sign * np.nan_to_num(extractions[f"n_ot_{name}"])
         if name == "li":
             n_ot = n_ot + n_it / 2  # Li's charge includes that of the traps already.
         try:

@@ -226,6 +226,6 @@ def fit_spectra(curves: list[Curve], stack: Stack, settings: KSweepAnalysisSetti
     if not fit.converged:
         raise AnalysisError(
             "The model cannot follow these curves. Check t_ox, t_si, t_box, the temperature and "
-            "both gate offsets, or try --set model=vermeer-numerical."
+            "both gate offsets, or try --set extraction=vermeer-numerical."
         )
     return fit

@@ -82,7 +82,7 @@ class LocalSlopes:
             raise AnalysisError(
                 "The published model finds no density below the onset of free carriers. It needs "
                 "two or more k, and the analytic one needs them on both sides of k_0 (below 1 for "
-                "condition=front, above 1 for back). Add such k, or use --set model=global."
+                "condition=front, above 1 for back). Add such k, or use --set extraction=global."
             )
         rng = np.random.default_rng(0)
         noisy = [self.profile(condition, slopes=self._slopes(rng)) for _ in range(_TRIALS)]

@@ -117,7 +117,9 @@ def _local_tables(slopes: LocalSlopes, curves: list[Curve], gate_stack: Stack) -
     for condition in (None, *get_args(Condition)):
         found = slopes.profile(condition)
         table = {
-            "model": np.full(len(v_fg), f"analytic, {condition}" if condition else "numerical"),
+            "extraction": np.full(
+                len(v_fg), f"analytic, {condition}" if condition else "numerical"
+            ),
             "v_fg": v_fg,
             "energy": gate_stack.energy_ev(found.level_ev),
             "k_0": found.k_0,
@@ -138,12 +140,12 @@ def analyze_ksweep(
     curves, warnings = subthreshold_curves(table, device.polarity, gate_stack.film, settings)
     result = Result(units=dict(_UNITS), warnings=warnings)
     slopes = LocalSlopes(curves, gate_stack)
-    if settings.model == "global":
+    if settings.extraction == "global":
         fit = fit_spectra(curves, gate_stack, settings)
         _add_global(fit, curves, result)
         result.warnings += doubts.about_fit(fit, gate_stack, device)
     else:
-        condition = settings.condition if settings.model == "vermeer-analytic" else None
+        condition = settings.condition if settings.extraction == "vermeer-analytic" else None
         _add_published(slopes, gate_stack, condition, result)
     if np.ptp(slopes.k) < 0.02:
         reason = (

@@ -10,7 +10,7 @@ Condition = Literal["back", "front", "equal"]
 
 
 class KSweepAnalysisSettings(Settings):
-    model: Literal["global", "vermeer-numerical", "vermeer-analytic"] = "global"
+    extraction: Literal["global", "vermeer-numerical", "vermeer-analytic"] = "global"
     """One fit of all curves with free carriers, or one of the two published models."""
     condition: Condition = "front"
     """Where the analytic model puts the traps: at the back (8a), the front (8b) or both (8c)."""

@@ -1,26 +1,22 @@
-"""Lateral profiles from a fresh and a stressed varying-level measurement."""
-
-from pathlib import Path
-from typing import Literal
+"""The `pumping` analysis: lateral profiles from a fresh and a stressed measurement."""
 
 import numpy as np
-from pydantic import Field
 
 from analysis.contract import Analysis, Column
 from analysis.errors import AnalysisError
 from analysis.physics.device import Device
-from analysis.physics.quantities import Settings
 from analysis.pumping.channel import Channel
 from analysis.pumping.curves import Measurement, read_measurement
 from analysis.pumping.geometric import geometric_warning
+from analysis.pumping.settings import PumpingAnalysisSettings
 from analysis.pumping.summary import (
     UNITS,
     check_order,
     curves_table,
     describe_damage,
     describe_fresh,
+    extractions_table,
     lopsided,
-    methods_table,
 )
 from analysis.pumping.trap_charge import settled_charge
 from analysis.result import Result
@@ -40,18 +36,6 @@ COLUMNS = (
     Column("stress_time", "s", "stress received before this measurement"),
 )
 NEEDS = tuple(("v_gh", "v_gl", "frequency", f"i_cp_{t}") for t in ("drain", "sub", "source"))
-
-
-class ProfileSettings(Settings):
-    levels: Path | None = None
-    """A table of the fresh device's local levels from TCAD, with columns x_nm, v_th and v_fb."""
-    trap_charge: float | None = Field(None, ge=0, le=1)
-    """Elementary charges on a pumped trap at its onset. By default from the data or the edges."""
-
-
-class PumpingSettings(ProfileSettings):
-    extraction: Literal["joint", "chim", "mahapatra", "lee", "li"] = "joint"
-    """Whose profiles fill the table `profile`. The table `methods` always holds all five."""
 
 
 def measurements(table: Table, device: Device) -> list[Table]:
@@ -90,11 +74,11 @@ def _fresh_only(fresh: Measurement, device: Device, levels: Table | None) -> Res
 
 
 def _use_published(result: Result, name: str) -> None:
-    methods, profile = result.tables["methods"], result.tables["profile"]
-    if f"n_it_{name}" not in methods:
+    extractions, profile = result.tables["extractions"], result.tables["profile"]
+    if f"n_it_{name}" not in extractions:
         raise AnalysisError(f"The extraction {name} needs both sweeps. Use extraction = joint.")
     for quantity in ("n_it", "n_ot"):
-        profile[quantity] = methods[f"{quantity}_{name}"]
+        profile[quantity] = extractions[f"{quantity}_{name}"]
         profile[f"{quantity}_sigma"] = np.full(row_count(profile), np.nan)
     result.notes.append(
         f"The table `profile` is by {name.title()}'s extraction, which gives no error bars. The "
@@ -131,7 +115,7 @@ def lateral_profiles(
         result = describe_damage(channel, after, damage)
         result.notes += notes
         describe_fresh(channel, result)
-        result.tables["methods"] = methods_table(channel, damage, result)
+        result.tables["extractions"] = extractions_table(channel, damage, result)
         result.tables["fresh_curves"] = curves_table(channel, before)
         result.tables["curves"] = curves_table(channel, after, damage)
         if extraction != "joint":
@@ -140,15 +124,26 @@ def lateral_profiles(
     return result
 
 
-def run(tables: Tables, device: Device, settings: PumpingSettings) -> Result:
+def analyze_pumping(
+    table: Table,
+    device: Device,
+    settings: PumpingAnalysisSettings | None = None,
+    *,
+    levels: Table | None = None,
+) -> Result:
+    """Return `lateral_profiles` of the first and the last measurement in one table.
+
+    A column file or stress_time tells the measurements apart. `levels` holds x_nm, v_th and v_fb.
+    """
+    settings = settings or PumpingAnalysisSettings()
     device.require(*DEVICE_KEYS)
-    fresh, *later = measurements(tables.get("pumping", {}), device)
+    fresh, *later = measurements(table, device)
     result = lateral_profiles(
         fresh,
         later[-1] if later else None,
         device,
         extraction=settings.extraction,
-        levels=tables.get("levels"),
+        levels=levels,
         trap_charge=settings.trap_charge,
     )
     if len(later) > 1:
@@ -159,4 +154,8 @@ def run(tables: Tables, device: Device, settings: PumpingSettings) -> Result:
     return result
 
 
-ANALYSIS = Analysis(run, PumpingSettings, "pumping", COLUMNS, NEEDS, DEVICE_KEYS)
+def _run(tables: Tables, device: Device, settings: PumpingAnalysisSettings) -> Result:
+    return analyze_pumping(tables.get("pumping", {}), device, settings, levels=tables.get("levels"))
+
+
+ANALYSIS = Analysis(_run, PumpingAnalysisSettings, "pumping", COLUMNS, NEEDS, DEVICE_KEYS)

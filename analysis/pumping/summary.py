@@ -216,7 +216,7 @@ def curves_table(channel: Channel, measurement: Measurement, damage: Damage | No
     return stack(parts)
 
 
-def methods_table(channel: Channel, damage: Damage, result: Result) -> Table:
+def extractions_table(channel: Channel, damage: Damage, result: Result) -> Table:
     """Return every extraction side by side, and enter their columns' units in `result`."""
     joint = result.tables["profile"]
     profiles = {"joint": (joint["n_it"], joint["n_ot"])} | channel.published(damage)

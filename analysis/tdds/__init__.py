@@ -1,8 +1,8 @@
 """Time-dependent defect spectroscopy: single traps from the steps of recovery traces."""
 
-from analysis.tdds.conversion import threshold_shift_v
 from analysis.tdds.kinetics import activation_energy_ev, capture_time, emission_time
-from analysis.tdds.method import TddsAnalysisSettings, analyze_tdds
+from analysis.tdds.method import analyze_tdds
+from analysis.tdds.settings import TddsAnalysisSettings
 from analysis.tdds.steps import find_steps
 
 __all__ = [
@@ -12,5 +12,4 @@ __all__ = [
     "capture_time",
     "emission_time",
     "find_steps",
-    "threshold_shift_v",
 ]

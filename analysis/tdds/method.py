@@ -2,54 +2,25 @@
 
 import math
 from dataclasses import replace
-from pathlib import Path
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field, field_validator
 
 from analysis.contract import Analysis, Column
 from analysis.errors import AnalysisError
 from analysis.physics.device import Device, MissingKeysError
-from analysis.physics.quantities import Several, Volts
 from analysis.result import Result, Value
 from analysis.sweeps import SAME_TEMPERATURE_K, SAME_VOLTAGE_V, split_by
 from analysis.tables import Table, Tables, row_count, select
 from analysis.tdds import traces as sorting
-from analysis.tdds.clusters import FEWEST_EMISSIONS
+from analysis.tdds.doubts import judge_emissions, judge_traps
 from analysis.tdds.emissions import is_smooth
+from analysis.tdds.settings import TddsAnalysisSettings
 from analysis.tdds.spectra import Spectrum, correct, number_traps, numbers, spectrum_of
 from analysis.tdds.summary import summarise
 from analysis.tdds.traces import Traces
-from analysis.trap_position.method import PositionSettings, locate_traps
+from analysis.trap_position.method import analyze_trap_position
 
 _FEWEST_TRACES = 8
-
-
-class TddsAnalysisSettings(PositionSettings):
-    merge: Several[str] = ()
-    """Traps that are one, as "2+3" or "2+3, 5+6"."""
-    split: Several[int] = ()
-    """Traps that are two."""
-    drop: Several[int] = ()
-    """Clusters that are no traps."""
-    step_threshold: float | None = Field(None, ge=2)
-    """In standard deviations of a step's height. By default 3.3, and more in long traces."""
-    transfer: Path | None = None
-    """I_d-V_g curves (v_g, v_d, i_d) that turn a file's currents into ΔV_th."""
-    swing: Annotated[Volts | None, Field(gt=0)] = None
-    """Or else the gate voltage for a decade of current, at the read bias."""
-    positions: bool = True
-    """Go on to each trap's position."""
-
-    @field_validator("merge")
-    @classmethod
-    def _name_traps(cls, groups: tuple[str, ...]) -> tuple[str, ...]:
-        for group in groups:
-            named = {word.strip() for word in group.split("+")}
-            if len(named) < 2 or not all(word.isdecimal() for word in named):
-                raise ValueError(f'join the numbers of traps with "+", as in "2+3", not {group!r}')
-        return groups
 
 
 def _trace_sets(
@@ -78,46 +49,6 @@ def _trace_sets(
             "with --set transfer=FILE, or the slope at the read bias as in --set swing=90mV."
         )
     return [replace(traces, shift=traces.shift * swing_v / math.log(10)) for traces in sets]
-
-
-def _judge_traps(spectrum: Spectrum, where: str, result: Result) -> None:
-    e = spectrum.emissions
-    for number, trap in sorted(spectrum.traps.items()):
-        name = f"Trap {number}{where}"
-        if (repeats := trap.cluster.repeats(e)) > 0.15:
-            result.warnings.append(
-                f"{name} emits twice in {repeats:.0%} of its traces, so it is two traps of one "
-                f"height. Part them with --set split={number}."
-            )
-        if trap.emission.log_sigma > 0.4:
-            result.warnings.append(
-                f"{name} has its tau_e only within a factor of "
-                f"{math.exp(trap.emission.log_sigma):.1f}. Run more cycles, or sample a window "
-                f"that holds {trap.emission.seconds:.2g} s well inside."
-            )
-        if trap.varies_with_v_d:
-            result.notes.append(
-                f"{name} emits at a rate that depends on V_d: tau_e is the geometric mean of the "
-                "times in the table `steps`."
-            )
-
-
-def _judge_emissions(spectrum: Spectrum, where: str, result: Result) -> None:
-    e = spectrum.emissions
-    claimed = sum((trap.cluster.share for trap in spectrum.traps.values()), np.zeros(len(e)))
-    clear = e.excess > 2
-    strays = int(np.sum(clear & (claimed < 0.5)))
-    if strays > max(0.15 * clear.sum(), 0.05 * len(e.trace_cell), FEWEST_EMISSIONS):
-        result.warnings.append(
-            f"{strays} of {clear.sum()} clear steps{where} belong to no trap. Traps may be rarely "
-            "charged, or too many may emit at once: run more cycles, or sample more densely."
-        )
-    if (rises := sum(map(len, e.rises_v))) > 0.5 * len(e.trace_cell) + 2:
-        result.warnings.append(
-            f"{rises} steps{where} go upwards: a trap also captures at the read bias, or the "
-            "current has spikes. Only first emissions are counted, and traps that emit meanwhile "
-            "are less sure. The rtn method gives the times of a trap that keeps switching."
-        )
 
 
 def _count(spectra: list[Spectrum], result: Result) -> None:
@@ -150,7 +81,7 @@ def _add_positions(
     device: Device, settings: TddsAnalysisSettings, library: Table | None, result: Result
 ) -> None:
     try:
-        located = locate_traps(result.tables["steps"], device, settings, library)
+        located = analyze_trap_position(result.tables["steps"], device, settings, library=library)
     except (AnalysisError, MissingKeysError) as error:
         result.withheld["x_t"] = f"No positions. {error}"
         return
@@ -192,11 +123,11 @@ def analyze_tdds(
     places = [f" at {one.temperature_k:.0f} K" if len(spectra) > 1 else "" for one in spectra]
     if sum(len(one.emissions.trace_cell) for one in spectra) >= _FEWEST_TRACES:
         for spectrum, where in zip(spectra, places, strict=True):
-            _judge_emissions(spectrum, where, result)
+            judge_emissions(spectrum, where, result)
     merge = [[int(word) for word in group.split("+")] for group in settings.merge]
     correct(spectra, merge, settings.split, settings.drop)
     for spectrum, where in zip(spectra, places, strict=True):
-        _judge_traps(spectrum, where, result)
+        judge_traps(spectrum, where, result)
     _count(spectra, result)
     summarise(spectra, result)
     if settings.positions and numbers(spectra):

@@ -68,3 +68,8 @@ def apparent_polarity(curves: list[Curve]) -> int:
             low_a, high_a = np.median(size_a[:end]), np.median(size_a[-end:])
             votes += int(high_a > 10 * low_a) - int(low_a > 10 * high_a)
     return int(np.sign(votes))
+
+
+def driven_curves(table: Table) -> list[Curve]:
+    """Return the curves that the rows of the result's `curves` table describe, in that order."""
+    return [curve for curve in split_curves(table) if not abs(curve.v_d) < 1e-3]

@@ -7,6 +7,7 @@ import numpy as np
 from analysis.result import Result
 from analysis.sweeps import settled, split_sweeps
 from analysis.tables import Table, Tables, groups, select
+from trapbench.figures.common import positive
 from trapbench.figures.spec import Axis, Figure, Series, Span
 
 _GATE = Axis("V_GB", "V")
@@ -16,20 +17,16 @@ def _name(v_pn: float) -> str:
     return "measured" if math.isnan(v_pn) else f"V_PN = {v_pn:g} V"
 
 
-def _positive(amps: np.ndarray) -> np.ndarray:
-    return np.where(amps > 0, amps, np.nan)
-
-
 def _fit(result: Result) -> Figure:
     table, series, residuals = result.tables["fit"], [], []
     for colour, curve in enumerate(groups(table, "curve")):
-        volts, left_a = curve["v_gb"], curve["i_surface"] - curve["i_fit"]
+        volts, left_a = curve["v_gb"], curve["i_surface"] - curve["i_surface_fit"]
         series += [
-            Series(volts, _positive(curve["i_surface"]), "", "points", colour),
-            Series(volts, curve["i_fit"], _name(curve["v_pn"][0]), "line", colour),
+            Series(volts, positive(curve["i_surface"]), "", "points", colour),
+            Series(volts, curve["i_surface_fit"], _name(curve["v_pn"][0]), "line", colour),
         ]
         residuals.append(Series(volts, left_a / curve["i_surface_sigma"], "", "points", colour))
-    limits = float(table["i_surface_sigma"].min()) / 2, 3 * float(table["i_fit"].max())
+    limits = float(table["i_surface_sigma"].min()) / 2, 3 * float(table["i_surface_fit"].max())
     return Figure(
         "Recombination at the interface",
         _GATE,
@@ -37,17 +34,17 @@ def _fit(result: Result) -> Figure:
         series,
         "Points are measured; lines are one trap level, fitted to all curves. The growth of the "
         "peak with bias gives the level's distance from mid-gap.",
-        residuals=(Axis("residual / noise"), residuals),
+        residuals=(Axis("Residual / noise"), residuals),
     )
 
 
 def _lineshapes(result: Result) -> Figure:
     series = []
     for colour, curve in enumerate(groups(result.tables["fit"], "curve")):
-        volts, peak_a = curve["v_gb"], curve["i_fit"].max()
+        volts, peak_a = curve["v_gb"], curve["i_surface_fit"].max()
         series += [
             Series(volts, curve["i_surface"] / peak_a, "", "points", colour),
-            Series(volts, curve["i_fit"] / peak_a, _name(curve["v_pn"][0]), "line", colour),
+            Series(volts, curve["i_surface_fit"] / peak_a, _name(curve["v_pn"][0]), "line", colour),
         ]
     caption = "A flat top marks a level far from mid-gap. Trapped charge stretches the peak."
     return Figure("Lineshapes", _GATE, Axis("I_B / I_B,peak"), series, caption)
@@ -57,7 +54,7 @@ def _raw(result: Result, table: Table) -> Figure:
     table = select(table, np.isfinite(table["v_gb"]))
     table["v_pn"] = settled(table.get("v_pn", np.nan * table["v_gb"]))
     series = [
-        Series(group["v_gb"][rows], _positive(np.abs(group["i_b"][rows])), _name(group["v_pn"][0]))
+        Series(group["v_gb"][rows], positive(np.abs(group["i_b"][rows])), _name(group["v_pn"][0]))
         for group in groups(table, "file", "record", "v_pn")
         for rows in split_sweeps(group["v_gb"])
     ]

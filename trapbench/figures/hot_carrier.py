@@ -5,10 +5,10 @@ import numpy as np
 from analysis.result import Result
 from analysis.tables import Table, Tables, groups, select
 from trapbench.figures import pumping
+from trapbench.figures.common import MOST_NAMED
 from trapbench.figures.spec import Axis, Figure, Series
 
 _TIME = Axis("Stress time", "s", log=True)
-_MOST_NAMED = 12
 
 
 def _by_time(table: Table, x: str, y: str, scale: float = 1.0) -> list[Series]:
@@ -18,7 +18,7 @@ def _by_time(table: Table, x: str, y: str, scale: float = 1.0) -> list[Series]:
         place = times_s.index(part["stress_time"][0])
         name = f"{float(f'{times_s[place]:.2g}'):g} s" if times_s[place] else "fresh"
         colour = place / max(len(times_s) - 1, 1)
-        named = (len(times_s) - 1 - place) % (len(times_s) // _MOST_NAMED + 1) == 0
+        named = (len(times_s) - 1 - place) % (len(times_s) // MOST_NAMED + 1) == 0
         named &= all(earlier.colour != colour for earlier in series)
         series.append(Series(part[x], scale * part[y], name if named else "", "line", colour))
     return series
@@ -112,8 +112,8 @@ def _recombination(result: Result) -> list[Figure]:
     return [
         Figure(
             "R-DCIV after each stress",
-            Axis("V_gb", "V"),
-            Axis("I_b", "A", log=True),
+            Axis("V_GB", "V"),
+            Axis("|I_B|", "A", log=True),
             _by_time(result.tables["dciv"], "v_gb", "i_b"),
             "Traps along the channel give the sharp peak. Those over the drain's extension peak "
             "further into accumulation.",

@@ -7,10 +7,9 @@ import numpy as np
 from analysis.result import Result
 from analysis.sweeps import split_sweeps
 from analysis.tables import Table, Tables, groups, select
+from trapbench.figures.common import D_IT, ENERGY, positive
 from trapbench.figures.spec import Axis, Figure, Series, Span
 
-_ENERGY = Axis("E − E_v", "eV")
-_DENSITY = Axis("D_it", "cm^-2 eV^-1")
 _FRONT_GATE = Axis("V_FG", "V")
 
 
@@ -44,8 +43,8 @@ def _spectra(result: Result) -> Figure:
     high = max(0.0, *(float(np.max(np.add(one.y, 2 * np.array(one.y_sigma)))) for one in series))
     return Figure(
         "Interface trap density",
-        _ENERGY,
-        replace(_DENSITY, limits=(low, high + 0.1 * (high - low))),
+        ENERGY,
+        replace(D_IT, limits=(low, high + 0.1 * (high - low))),
         series,
         "Bands are one standard deviation, the device's tolerances included. The errors of front "
         "and back largely cancel in their sum.",
@@ -60,13 +59,13 @@ def _raw(result: Result, table: Table) -> Figure:
             leg = select(group, rows)
             if "k" not in leg:
                 leg["k"] = np.diff(leg["v_bg"][[0, -1]]) / np.diff(leg["v_fg"][[0, -1]])
-            leg["i_d"] = np.where(leg["i_d"] == 0, np.nan, np.abs(leg["i_d"]))
+            leg["i_d"] = positive(np.abs(leg["i_d"]))
             series.append(legend.line(leg, "i_d"))
     fitted_v = result.tables["fit"]["v_fg"] if "fit" in result.tables else None
     return Figure(
         "Measured curves",
         _FRONT_GATE,
-        Axis("|I_D|", "A", log=True),
+        Axis("|I_d|", "A", log=True),
         series,
         "The back gate follows V_BG = k V_FG + V_0, so a larger k gives a steeper curve.",
         spans=[] if fitted_v is None else [Span(fitted_v.min(), fitted_v.max(), "fitted")],
@@ -82,11 +81,11 @@ def _fit(result: Result) -> Figure:
     return Figure(
         "Global fit",
         _FRONT_GATE,
-        Axis("|I_D|", "A", log=True),
+        Axis("|I_d|", "A", log=True),
         series,
         "Points are means of neighbouring readings, less leakage. The residuals should scatter "
         "about zero without a pattern, most widely at low current.",
-        residuals=(Axis("residual", "%"), residuals),
+        residuals=(Axis("Residual", "%"), residuals),
     )
 
 
@@ -95,7 +94,7 @@ def _swing(result: Result) -> Figure:
     return Figure(
         "Local swing",
         _FRONT_GATE,
-        Axis("swing", "mV/dec"),
+        Axis("Swing", "mV/dec"),
         [legend.line(curve, "swing") for curve in groups(result.tables["swing"], "curve")],
         "Traps raise the swing. The rise towards threshold comes from free carriers.",
     )
@@ -104,8 +103,8 @@ def _swing(result: Result) -> Figure:
 def _published(result: Result) -> Figure:
     profile, published = result.tables["profile"], result.tables["published"]
     series = [Series(profile["energy"], profile["d_it_total"], "this result", colour=0)]
-    for colour, model in enumerate(groups(published, "model"), start=1):
-        name = str(model["model"][0])
+    for colour, model in enumerate(groups(published, "extraction"), start=1):
+        name = str(model["extraction"][0])
         # Once free carriers spoil a model, its energies turn back.
         reach_ev = np.abs(model["energy"] - model["energy"][0])
         model = select(model, reach_ev >= np.maximum.accumulate(reach_ev))
@@ -114,8 +113,8 @@ def _published(result: Result) -> Figure:
     top = 2.5 * max(np.percentile(usual, 95), 5e10)
     return Figure(
         "Total density by the published models",
-        _ENERGY,
-        replace(_DENSITY, limits=(min(0.0, float(np.percentile(usual, 2))), float(top))),
+        ENERGY,
+        replace(D_IT, limits=(min(0.0, float(np.percentile(usual, 2))), float(top))),
         series,
         "The models of Vermeer et al. take free carriers for traps towards the band edge. The "
         "analytic ones also assume which interface holds the traps.",

@@ -17,7 +17,7 @@ _TITLES = {
     "temperature": "Temperature",
     "gate_offset": "Gate offset",
     "v_pn": "Forward bias",
-    "capture": "Capture coefficient",
+    "capture_coefficient": "Capture coefficient",
     "capture_ratio": "Capture ratio c_n/c_p",
 }
 _EVERY = 3

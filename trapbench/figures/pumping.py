@@ -42,7 +42,7 @@ def profile_figure(result: Result) -> Figure:
 
 
 def extraction_figures(result: Result) -> list[Figure]:
-    methods = result.tables["methods"]
+    extractions = result.tables["extractions"]
     captions = {
         "n_it": "The published extractions take a charge to act only where it sits, which "
         "flattens peaks. Mahapatra's allows one peak, and Lee's one shape of V_th(x).",
@@ -56,8 +56,8 @@ def extraction_figures(result: Result) -> list[Figure]:
             Axis(f"Added {label}", "cm^-2"),
             [
                 Series(
-                    methods["x"],
-                    methods[f"{name}_{key}"],
+                    extractions["x"],
+                    extractions[f"{name}_{key}"],
                     who,
                     "dashed" if place else "line",
                     place,
@@ -68,7 +68,7 @@ def extraction_figures(result: Result) -> list[Figure]:
             unresolved(result.tables["profile"]),
         )
         for name, label in _LABELS.items()
-        if f"{name}_chim" in methods
+        if f"{name}_chim" in extractions
     ]
 
 

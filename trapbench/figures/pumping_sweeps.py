@@ -1,9 +1,12 @@
 """Figures of the standard charge-pumping sweeps."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from analysis.result import Result
 from analysis.tables import Table, Tables, groups, select
+from trapbench.figures.common import D_IT, ENERGY
 from trapbench.figures.spec import Axis, Figure, Series
 
 _PUMPED = Axis("Traps pumped in a cycle", "cm^-2")
@@ -24,10 +27,8 @@ def _spectrum(profile: Table) -> Figure:
     top = 1.5 * float(np.max(profile["d_it"] + profile["d_it_sigma"], initial=1.0))
     return Figure(
         "Interface-trap spectrum",
-        Axis("E - E_v", "eV", limits=(0.0, 1.12)),
-        Axis(
-            "D_it", "cm^-2 eV^-1", limits=(min(float(profile["d_it"].min(initial=0.0)), 0.0), top)
-        ),
+        replace(ENERGY, limits=(0.0, 1.12)),
+        replace(D_IT, limits=(min(float(profile["d_it"].min(initial=0.0)), 0.0), top)),
         series,
         "Each edge probes the energy at which traps just have time to emit. Mid-gap would need "
         "edges of milliseconds. An error in the cross-section moves all energies together.",

@@ -35,14 +35,14 @@ def _dwells(result: Result) -> list[Figure]:
 
 
 def figures(result: Result, tables: Tables) -> list[Figure]:
-    example, histogram = result.tables["example"], result.tables["histogram"]
+    example, histogram = result.tables["examples"], result.tables["histogram"]
     if "delta_v_th" in example:
         column, scale, level = "delta_v_th", 1e3, Axis("ΔV_th", "mV")
     else:
         column, scale, level = "i_d", 1e9, Axis("|I_d|", "nA")
     trace = [
         Series(example["t"], scale * example[column], "samples"),
-        Series(example["t"], scale * example["fit"], "steps found"),
+        Series(example["t"], scale * example[f"{column}_fit"], "steps found"),
     ]
     return [
         Figure(

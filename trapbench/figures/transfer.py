@@ -8,12 +8,11 @@ from analysis.errors import AnalysisError
 from analysis.result import Result
 from analysis.tables import Tables, select
 from analysis.transfer.curve import transconductance_s
-from analysis.transfer.family import Curve, apparent_polarity
-from analysis.transfer.method import driven_curves
+from analysis.transfer.family import Curve, apparent_polarity, driven_curves
+from trapbench.figures.common import MOST_NAMED, positive
 from trapbench.figures.spec import Axis, Figure, Series
 
 _GATE = Axis("V_g", "V")
-_MOST_NAMED = 12
 
 
 def _name(curve: Curve, curves: list[Curve]) -> str:
@@ -26,13 +25,13 @@ def _name(curve: Curve, curves: list[Curve]) -> str:
 def _family(curves: list[Curve]) -> list[Series]:
     series, sweeps = [], list(dict.fromkeys(curve.sweep for curve in curves))
     for before, curve in zip([None, *curves], curves, strict=False):
-        amps = np.where(curve.i_d == 0, np.nan, np.abs(curve.i_d))
+        amps = positive(np.abs(curve.i_d))
         place = sweeps.index(curve.sweep)
         colour = place + 1 if len(sweeps) < 7 else place / (len(sweeps) - 1)
         if before and before.sweep == curve.sweep:
             series.append(Series(curve.v_g, amps, "", "dashed", colour))
         else:
-            name = _name(curve, curves) if len(sweeps) <= _MOST_NAMED else ""
+            name = _name(curve, curves) if len(sweeps) <= MOST_NAMED else ""
             series.append(Series(curve.v_g, amps, name, "line", colour))
     return series
 

@@ -1,19 +1,21 @@
 """Figures of trap positions. The TDDS report shows them too."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from analysis.result import Result
 from analysis.tables import Table, Tables, groups
+from trapbench.figures.common import MOST_NAMED
 from trapbench.figures.spec import Axis, Figure, Series
 
-_MOST_NAMED = 12
 _ALONG = Axis("Distance from the source", "nm")
 
 
 def trap_styles(result: Result) -> dict[object, tuple[str, int]]:
     """Return each trap's name in a legend and its colour, the same in every figure."""
     traps = result.tables["traps"]["trap"].tolist()
-    named = len(traps) <= _MOST_NAMED
+    named = len(traps) <= MOST_NAMED
     return {trap: (f"trap {trap}" if named else "", colour) for colour, trap in enumerate(traps)}
 
 
@@ -63,7 +65,7 @@ def channel_figure(result: Result) -> Figure:
     highest_mv = max(float(np.max(one.y)) for one in series)
     return Figure(
         "Traps along the channel",
-        Axis(_ALONG.label, _ALONG.unit, limits=(0.0, float(x_nm.max() + x_nm.min()))),
+        replace(_ALONG, limits=(0.0, float(x_nm.max() + x_nm.min()))),
         Axis("ΔV_th at the lowest V_d", "mV", limits=(0.0, 1.15 * highest_mv)),
         series,
         "The source is on the left and the drain on the right. Bars are 90 % intervals; two "

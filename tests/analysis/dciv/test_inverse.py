@@ -101,16 +101,16 @@ def test_the_areas_tolerance_reaches_a_density_that_rests_on_the_current():
 def test_trapped_charge_gives_the_capture_coefficient():
     result = analyze_dciv(measure(level(1e12, 0.6, capture=1e-7)), DEVICE)
     assert_found(result, 1e12, 0.6)
-    assert result.values["capture"].value == pytest.approx(1e-7, rel=0.01)
+    assert result.values["capture_coefficient"].value == pytest.approx(1e-7, rel=0.01)
 
 
 def test_without_visible_charge_only_the_product_is_known():
     table = measure(level(1e9, 0.56, capture=1e-7))
     result = analyze_dciv(table, DEVICE)
     assert result.values["n_it"].value == pytest.approx(1e10, rel=0.02)
-    assert "capture" not in result.values
+    assert "capture_coefficient" not in result.values
     assert "only their product" in result.notes[0]
-    stated = analyze_dciv(table, DEVICE, DcivAnalysisSettings(capture=1e-7))
+    stated = analyze_dciv(table, DEVICE, DcivAnalysisSettings(capture_coefficient=1e-7))
     assert stated.values["n_it"].value == pytest.approx(1e9, rel=0.02)
 
 

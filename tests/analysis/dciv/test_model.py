@@ -6,9 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.dciv import Level, lineshape, peak_current_a_cm2
+from analysis.dciv import Level, lineshape
 from analysis.errors import AnalysisError
 from analysis.physics.device import Device
+from analysis.physics.recombination import peak_current_a_cm2
 from tests.analysis.dciv.measuring import DEVICE, changed
 from trapbench.figures.lineshapes import lineshape_figures
 

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from analysis.errors import AnalysisError
-from analysis.ksweep import (
-    KSweepAnalysisSettings,
-    analyze_ksweep,
+from analysis.ksweep import KSweepAnalysisSettings, analyze_ksweep
+from analysis.ksweep.published import (
+    slope_per_v,
+    surface_potentials_v,
     vermeer_analytic,
     vermeer_numerical,
 )
-from analysis.ksweep.published import slope_per_v, surface_potentials_v
 from analysis.physics.film import Film
 from tests.analysis.ksweep.measuring import DEVICE, KS, measure
 
@@ -68,7 +68,9 @@ def test_the_numerical_model_separates_the_interfaces():
 
 
 def test_the_numerical_model_on_curves_stops_before_the_false_rise():
-    result = analyze_ksweep(measure(), DEVICE, KSweepAnalysisSettings(model="vermeer-numerical"))
+    result = analyze_ksweep(
+        measure(), DEVICE, KSweepAnalysisSettings(extraction="vermeer-numerical")
+    )
     assert result.values["d_it_total"].value == pytest.approx(4e11, rel=0.08)
     assert result.values["d_it_front"].value == pytest.approx(3e11, rel=0.2)
     assert 0 < result.values["d_it_total"].sigma < 2e10
@@ -77,7 +79,7 @@ def test_the_numerical_model_on_curves_stops_before_the_false_rise():
 
 
 def test_the_analytic_model_withholds_what_it_assumes():
-    settings = KSweepAnalysisSettings(model="vermeer-analytic", condition="back")
+    settings = KSweepAnalysisSettings(extraction="vermeer-analytic", condition="back")
     result = analyze_ksweep(measure(d_it_front=0, d_it_back=3e11), DEVICE, settings)
     assert result.values["d_it_back"].value == pytest.approx(3e11, rel=0.03)
     assert list(result.withheld) == ["d_it_front"]
@@ -86,4 +88,4 @@ def test_the_analytic_model_withholds_what_it_assumes():
 @pytest.mark.parametrize("model", ["vermeer-numerical", "vermeer-analytic"])
 def test_the_published_models_refuse_a_single_k(model):
     with pytest.raises(AnalysisError, match="two or more k"):
-        analyze_ksweep(measure(ks=[1.0]), DEVICE, KSweepAnalysisSettings(model=model))
+        analyze_ksweep(measure(ks=[1.0]), DEVICE, KSweepAnalysisSettings(extraction=model))

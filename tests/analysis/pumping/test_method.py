@@ -8,7 +8,8 @@ from analysis.physics.device import Device, MissingKeysError
 from analysis.pumping import lateral_profiles
 from analysis.pumping.curves import read_measurement
 from analysis.pumping.geometric import geometric_warning
-from analysis.pumping.method import ANALYSIS, PumpingSettings
+from analysis.pumping.method import ANALYSIS
+from analysis.pumping.settings import PumpingAnalysisSettings
 from analysis.tables import select, stack
 from simulators.devices.base import Waveform
 from simulators.devices.ldd import LddTransistor
@@ -147,7 +148,7 @@ def test_one_sweep_gives_no_oxide_charge(fresh, stressed):
 
 def test_sweeps_may_come_in_files_of_their_own(fresh):
     table = without(fresh, "sweep") | {"file": (fresh["sweep"] == "low").astype(int)}
-    result = ANALYSIS.run({"pumping": table}, DEVICE, PumpingSettings())
+    result = ANALYSIS.run({"pumping": table}, DEVICE, PumpingAnalysisSettings())
     assert set(result.tables["fresh_curves"]["sweep"]) == {"high", "low"}
     assert "only one" in result.withheld["profile"]
 
@@ -157,7 +158,7 @@ def test_no_fresh_measurement(fresh, stressed):
         lateral_profiles(stressed, None, DEVICE)
     files = [t | {"file": np.full(len(t["v_gh"]), n)} for n, t in enumerate((stressed, fresh))]
     with pytest.raises(AnalysisError, match="no fresh measurement first"):
-        ANALYSIS.run({"pumping": stack(files)}, DEVICE, PumpingSettings())
+        ANALYSIS.run({"pumping": stack(files)}, DEVICE, PumpingAnalysisSettings())
 
 
 def test_missing_device_keys_are_listed(fresh):

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from analysis.physics.device import Device
-from analysis.pumping import lateral_profiles, local_oxide_capacitance_f_cm2
+from analysis.pumping import lateral_profiles
+from analysis.pumping.published import local_oxide_capacitance_f_cm2
 
 DEVICE = Device(channel="n", width=1e-3, length=500e-7, t_ox=15e-7, doping=1.5e17, temperature=300)
 CASES = ("one_peak", "peak_and_charge", "two_peaks_plateau")
@@ -74,9 +75,9 @@ def test_fresh_levels_and_oxide_capacitance(case, results):
     ("name", "height"), [("chim", 0.3), ("mahapatra", 0.2), ("lee", 0.55), ("li", 0.2)]
 )
 def test_each_published_extraction_finds_a_single_peak(results, name, height):
-    methods = results["one_peak"].tables["methods"]
-    n_it = methods[f"n_it_{name}"]
-    assert methods["x"][n_it.argmax()] == pytest.approx(425, abs=12)
+    extractions = results["one_peak"].tables["extractions"]
+    n_it = extractions[f"n_it_{name}"]
+    assert extractions["x"][n_it.argmax()] == pytest.approx(425, abs=12)
     assert n_it.max() == pytest.approx(3e11, rel=height)
     assert n_it.sum() * 1e-7 == pytest.approx(1.504e6, rel=0.08)
 
@@ -87,4 +88,4 @@ def test_levels_from_tcad_fix_the_pumped_length(case):
     result = lateral_profiles(fresh, case("one_peak")[0], DEVICE, levels=levels, extraction="li")
     assert result.values["pumped_length"].value == pytest.approx(518.5, abs=1.5)
     assert result.values["x_peak"].value == pytest.approx(425, abs=2)
-    assert (result.tables["profile"]["n_it"] == result.tables["methods"]["n_it_li"]).all()
+    assert (result.tables["profile"]["n_it"] == result.tables["extractions"]["n_it_li"]).all()

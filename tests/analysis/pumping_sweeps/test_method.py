@@ -5,7 +5,8 @@ import pytest
 
 from analysis.errors import AnalysisError
 from analysis.physics.device import Device
-from analysis.pumping_sweeps.method import ANALYSIS, PumpingSweepsSettings
+from analysis.pumping_sweeps.method import ANALYSIS
+from analysis.pumping_sweeps.settings import PumpingSweepsAnalysisSettings
 from analysis.tables import stack
 from trapbench.figures.pumping_sweeps import figures
 
@@ -42,7 +43,7 @@ def base(**more):
 
 def analysed(*tables, device=DEVICE, **settings):
     return ANALYSIS.run(
-        {"pumping_sweeps": stack(tables)}, device, PumpingSweepsSettings(**settings)
+        {"pumping_sweeps": stack(tables)}, device, PumpingSweepsAnalysisSettings(**settings)
     )
 
 

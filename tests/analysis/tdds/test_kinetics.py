@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from analysis.errors import AnalysisError
-from analysis.tdds import activation_energy_ev, capture_time, emission_time, threshold_shift_v
+from analysis.tdds import activation_energy_ev, capture_time, emission_time
+from analysis.tdds.conversion import threshold_shift_v
 
 
 @pytest.mark.parametrize("tau_s", [0.007, 0.3, 12.0])

@@ -7,7 +7,7 @@ from analysis.errors import AnalysisError
 from analysis.physics.device import Device, MissingKeysError
 from analysis.physics.interpolation import spline_weights
 from analysis.tables import select, stack
-from analysis.trap_position import PositionSettings, locate_traps
+from analysis.trap_position import TrapPositionAnalysisSettings, analyze_trap_position
 from trapbench.figures.trap_position import figures
 
 DEVICE = Device(channel="p", width=150e-7, length=100e-7, t_ox=1.8e-7, doping=6e17)
@@ -33,7 +33,9 @@ def curve(x_nm, name="a", shift_v=toy_v, v_d=V_D):
 
 
 def locate(curves, library, device=DEVICE, **settings):
-    result = locate_traps(curves, device, PositionSettings(**settings), library)
+    result = analyze_trap_position(
+        curves, device, TrapPositionAnalysisSettings(**settings), library=library
+    )
     assert figures(result, {})
     return result
 
@@ -72,9 +74,12 @@ def test_nine_intervals_in_ten_hold_the_truth_where_the_published_rule_goes_astr
     tried["trap"] = (1000 * tried["device"] + tried["x_t_nm"]).astype(int)
     tried["delta_v_th"] *= np.random.default_rng(0).normal(1, 0.02, 2700)
     true_nm, rest = {trap: trap % 1000 for trap in tried["trap"]}, select(tcad, tcad["device"] > 30)
-    errors, inside = errors_nm(locate_traps(tried, DEVICE, None, rest), true_nm)
+    errors, inside = errors_nm(analyze_trap_position(tried, DEVICE, library=rest), true_nm)
     published, _ = errors_nm(
-        locate_traps(tried, DEVICE, PositionSettings(rule="illarionov"), rest), true_nm
+        analyze_trap_position(
+            tried, DEVICE, TrapPositionAnalysisSettings(extraction="illarionov"), library=rest
+        ),
+        true_nm,
     )
     assert 0.85 < inside < 0.95
     assert errors[1] < 7 < 40 < published[1]
@@ -82,7 +87,7 @@ def test_nine_intervals_in_ten_hold_the_truth_where_the_published_rule_goes_astr
 
 @pytest.mark.parametrize("rule", ["likelihood", "illarionov"])
 def test_a_position_between_those_of_the_library_is_found(rule):
-    result = locate(curve(61.0), toy_library(), rule=rule)
+    result = locate(curve(61.0), toy_library(), extraction=rule)
     traps, density = result.tables["traps"], result.tables["position_density"]
     assert traps["x_t_low"] < traps["x_t"] < traps["x_t_high"]
     assert traps["x_t"][0] == pytest.approx(61, abs=1.5)

@@ -36,7 +36,7 @@ def test_all_faults_come_at_once_each_under_its_field(console):
         "recipe.k": "1, two",
         "recipe.v_ds": "",
         "recipe.temperature": "300",
-        "analysis.model": "best",
+        "analysis.extraction": "best",
         "device.t_ox": "-1 nm",
     }
     assert set(console.refusal("check", recipe="ksweep", changes=changes)["fields"]) == set(changes)
@@ -75,7 +75,7 @@ def test_a_saved_recipe_runs_as_the_form_would_and_keeps_its_comments(console):
         "recipe.v_fg_step": "2 mV",
         "recipe.mirror_for_p": "false",
         "recipe.temperature": "25 degC, 85 degC",
-        "analysis.model": "vermeer-numerical",
+        "analysis.extraction": "vermeer-numerical",
     }
     order = {"recipe": "ksweep", "name": "mine", "changes": changes | {"device.lot": "A17"}}
     assert console.post("save", **order) == {"recipe": "recipes/mine.toml", "saved": True}
