@@ -1,4 +1,4 @@
-"""Find the sweeps and the held levels in a column, and the slopes along a sweep."""
+"""Find the sweeps and the held levels in a column."""
 
 from itertools import pairwise
 
@@ -34,21 +34,6 @@ def split_sweeps(volts: Floats) -> list[slice]:
     if unordered and len(np.unique(volts)) > 0.9 * len(volts):
         return [slice(0, len(volts))]
     return [leg for leg in legs if leg.stop - leg.start > 2]
-
-
-def local_slopes(x: Floats, y: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """Regress `y` on the rising `x` within each window from `low` to `high`.
-
-    Returns the slopes, and their standard errors for unit noise in `y`; NaN for an empty window.
-    """
-    first, after = np.searchsorted(x, low, "left"), np.searchsorted(x, high, "right")
-    x, y = x - x.mean(), y - y.mean()
-    running = np.pad(np.cumsum([x, y, x * x, x * y], axis=1), ((0, 0), (1, 0)))
-    sum_x, sum_y, sum_xx, sum_xy = running[:, after] - running[:, first]
-    count = np.where(after - first > 1, after - first, np.nan)
-    spread = sum_xx - sum_x**2 / count
-    spread = np.where(spread > 0, spread, np.nan)
-    return (sum_xy - sum_x * sum_y / count) / spread, spread**-0.5
 
 
 def rising(volts: Floats) -> Indices:

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from analysis.cv.circuit import Admittances
 from analysis.physics.constants import ELEMENTARY_CHARGE_C, SILICON_PERMITTIVITY_F_CM
-from analysis.sweeps import local_slopes
+from analysis.regression import local_slopes
 from analysis.tables import Floats
 
 _SMOOTHING_V = 0.045

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analysis.errors import AnalysisError
+from analysis.regression import weighted_line
 from analysis.tables import Floats
 
 
@@ -49,19 +50,14 @@ def power_law(time_s: ArrayLike, damage: ArrayLike, sigma: ArrayLike = 0.0) -> P
         )
     x, y, noise = np.log(times_s[clear]), np.log(sizes[clear]), sigmas[clear] / sizes[clear]
     # No device follows the law to better than a per cent, however quiet the readings.
-    weights = 1 / (noise**2 + 0.01**2)
-    x_mean, y_mean = np.average(x, weights=weights), np.average(y, weights=weights)
-    spread = weights @ (x - x_mean) ** 2
-    gains = weights * (x - x_mean) / spread
-    exponent = float(gains @ y)
-    scatter = max(weights @ (y - y_mean - exponent * (x - x_mean)) ** 2 / (len(x) - 2), 1.0)
+    line = weighted_line(x, y, 1 / (noise**2 + 0.01**2))
     return PowerLaw(
-        exponent,
-        float(np.sqrt(scatter / spread)),
-        float(np.linalg.norm(gains * noise)),
-        float(np.exp(x_mean)),
-        float(np.exp(y_mean)),
-        float(np.sqrt(scatter / weights.sum())),
+        line.slope,
+        line.slope_sigma,
+        float(np.linalg.norm(line.gains * noise)),
+        float(np.exp(line.x_mean)),
+        float(np.exp(line.y_mean)),
+        line.y_mean_sigma,
     )
 
 

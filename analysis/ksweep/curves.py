@@ -12,7 +12,8 @@ from analysis.ksweep import artefacts
 from analysis.ksweep.settings import KSweepAnalysisSettings
 from analysis.meters import flat_top
 from analysis.physics.film import Film
-from analysis.sweeps import local_slopes, rising, settled, split_sweeps
+from analysis.regression import local_slopes
+from analysis.sweeps import rising, settled, split_sweeps
 from analysis.tables import Floats, Indices, Mask, Table, groups, select
 
 FEWEST_POINTS = 5

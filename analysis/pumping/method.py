@@ -6,8 +6,9 @@ from analysis.contract import Analysis, Column
 from analysis.errors import AnalysisError
 from analysis.physics.device import Device
 from analysis.pumping.channel import Channel
-from analysis.pumping.curves import Measurement, read_measurement
+from analysis.pumping.curves import Measurement
 from analysis.pumping.geometric import geometric_warning
+from analysis.pumping.measurement import read_measurement
 from analysis.pumping.settings import PumpingAnalysisSettings
 from analysis.pumping.summary import (
     UNITS,

@@ -14,7 +14,7 @@ from analysis.errors import AnalysisError
 from analysis.noise import robust_rms, scatter
 from analysis.physics.constants import ELEMENTARY_CHARGE_C, thermal_voltage_v
 from analysis.physics.silicon import intrinsic_density_cm3, thermal_velocity_cm_s
-from analysis.sweeps import local_slopes
+from analysis.regression import local_slopes
 from analysis.tables import Floats
 
 

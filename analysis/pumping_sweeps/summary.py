@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.errors import AnalysisError
-from analysis.physics.constants import (
-    thermal_voltage_v,
-)
+from analysis.physics.constants import thermal_voltage_v
 from analysis.physics.device import Device
 from analysis.physics.silicon import band_gap_ev
 from analysis.pumping_sweeps.emission import emission_depth_ev, fit_emission, spectrum_cm2_ev

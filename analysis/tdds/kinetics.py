@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analysis.physics.constants import thermal_voltage_v
+from analysis.regression import weighted_line
 from analysis.tables import Floats
 from analysis.tdds.mixture import chance_between
 
@@ -119,12 +120,6 @@ def activation_energy_ev(
     known = np.isfinite(kelvin + tau + sigma)
     if len(np.unique(kelvin[known])) < 2:
         return math.nan, math.nan
-    x, y, weight = (
-        1 / (thermal_voltage_v(1.0) * kelvin[known]),
-        np.log(tau[known]),
-        sigma[known] ** -2,
-    )
-    x, y = x - np.average(x, weights=weight), y - np.average(y, weights=weight)
-    energy_ev = float(weight @ (x * y) / (weight @ x**2))
-    misfit = weight @ (y - energy_ev * x) ** 2 / max(len(x) - 2, 1)
-    return energy_ev, math.sqrt(max(misfit, 1.0) / (weight @ x**2))
+    per_ev = 1 / (thermal_voltage_v(1.0) * kelvin[known])
+    line = weighted_line(per_ev, np.log(tau[known]), sigma[known] ** -2)
+    return line.slope, line.slope_sigma

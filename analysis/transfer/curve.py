@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from analysis.errors import AnalysisError
 from analysis.noise import robust_rms, scatter
-from analysis.sweeps import local_slopes, rising
+from analysis.regression import local_slopes
+from analysis.sweeps import rising
 from analysis.tables import Floats
 
 FEWEST_POINTS = 5

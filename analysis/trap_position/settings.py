@@ -6,9 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from analysis.physics.quantities import Centimetres, Settings
-from analysis.trap_position.library import (
-    FEWEST_DEVICES,
-)
+from analysis.trap_position.library import FEWEST_DEVICES
 
 
 class TrapPositionAnalysisSettings(Settings):

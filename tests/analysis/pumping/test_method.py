@@ -6,8 +6,8 @@ import pytest
 from analysis.errors import AnalysisError
 from analysis.physics.device import Device, MissingKeysError
 from analysis.pumping import lateral_profiles
-from analysis.pumping.curves import read_measurement
 from analysis.pumping.geometric import geometric_warning
+from analysis.pumping.measurement import read_measurement
 from analysis.pumping.method import ANALYSIS
 from analysis.pumping.settings import PumpingAnalysisSettings
 from analysis.tables import select, stack
