@@ -25,9 +25,8 @@ class GateDc:
 
     @classmethod
     def settle(cls, planner: Planner, compliance_a: float) -> "GateDc":
-        return cls(
-            planner.has("gate", "pulse") and planner.dc_source("gate") == "pulse", compliance_a
-        )
+        is_pulsed = planner.has("gate", "pulse")
+        return cls(is_pulsed and planner.dc_source("gate") == "pulse", compliance_a)
 
     def plan_hold(self, planner: Planner, gate_v: float, others: Mapping[str, Bias]) -> None:
         if self.by_generator:

@@ -94,6 +94,16 @@ def test_it_does_not_matter_what_a_load_change_keeps(model):
     assert on_gate(bench) == pytest.approx(astuple(PULSE))
 
 
+@every_model
+def test_no_level_is_sent_to_a_running_output_whose_load_was_changed(model):
+    bench = rig(model)
+    bench.driver.pulse(1, PULSE, WINDOW)
+    bench.simulator.fault_foreign_state()
+    with pytest.raises(InstrumentError):
+        bench.driver.pulse(1, replace(PULSE, high_v=3.5), WINDOW)
+    assert stayed_within(bench, WINDOW)
+
+
 @st.composite
 def pulses(draw):
     low, high = sorted(draw(st.floats(-9.9, 9.9)) for _ in range(2))

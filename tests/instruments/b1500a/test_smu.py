@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -128,6 +130,13 @@ def test_logarithmic_recovery_after_a_timed_stress(make_rig, letters):
     assert joined(blocks, "currents", 3) == pytest.approx(5e-8, rel=0.01)
     assert blocks[-1].stress_s == rig.circuit.device.seconds_at_gate_v[-2.0] == 1.0
     assert rig.circuit.level("gate") == -0.5
+
+
+def test_the_drain_is_at_zero_before_the_gate_goes_to_its_stress(rig):
+    list(rig.driver.sample(replace(recovery(), stress_v={1: -2.0, 3: 0.0})))
+    before = rig.link.commands[: rig.link.commands.index("XE")]
+    assert [command for command in before if command.startswith("DV 3")] == ["DV 3,5,0,1E-05"]
+    assert rig.circuit.level("drain") == 0.1
 
 
 def test_fast_segment_leaves_its_gap_on_record_and_stresses_once(rig):
