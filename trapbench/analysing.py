@@ -59,7 +59,7 @@ def read_inputs(settings: Settings, names: Sequence[str] | None = None) -> dict[
     from acquisition.importers.reading import read_file
     from acquisition.importers.recognition import side_table
 
-    return {name: side_table(read_file(Path(path))) for name, path in wanted.items()}
+    return {name: side_table(read_file(Path(path)), name) for name, path in wanted.items()}
 
 
 def make_request(

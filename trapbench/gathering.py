@@ -16,6 +16,7 @@ from acquisition.storage.reading import SessionFile, is_hdf5
 from analysis.contract import Analysis
 from analysis.tables import Table, row_count, stack
 from trapbench.analysing import analysis_of, caveats
+from trapbench.resolving import path_settings
 
 
 @dataclass
@@ -74,6 +75,25 @@ def _read(path: Path) -> SessionFile | ImportedFile:
     return read_file(path)
 
 
+def _take_side_tables(
+    files: dict[int, ImportedFile], analysis: Analysis[Any], data: Gathered
+) -> None:
+    """An export holds the tables that settings would otherwise name, such as `transfer` of tdds."""
+    from acquisition.importers.recognition import side_table
+
+    for name in path_settings(analysis.settings):
+        holders = [
+            number
+            for number, file in files.items()
+            if file.exported and any(r.name == name and not r.derived for r in file.records)
+        ]
+        if holders:
+            data.tables[name] = stack([side_table(files[number], name) for number in holders])
+        for number in holders:
+            if len(files) > 1 and len(files[number].records) == 1:
+                del files[number]
+
+
 def gather(analysis: Analysis[Any], paths: Sequence[Path], chosen: Mapping[str, str]) -> Gathered:
     sources, data = [_read(path) for path in paths], Gathered()
     parts: dict[str, list[Table]] = {}
@@ -91,6 +111,7 @@ def gather(analysis: Analysis[Any], paths: Sequence[Path], chosen: Mapping[str, 
     if files := {n: file for n, file in enumerate(sources) if isinstance(file, ImportedFile)}:
         from acquisition.importers.recognition import recognise
 
+        _take_side_tables(files, analysis, data)
         table, choices = recognise(list(files.values()), analysis, chosen)
         table["file"] = np.array(list(files))[table["file"].astype(int)]
         parts.setdefault(analysis.table, []).append(table)
@@ -100,5 +121,5 @@ def gather(analysis: Analysis[Any], paths: Sequence[Path], chosen: Mapping[str, 
     elif chosen:
         raise InputError("--column is for users' files. A session's columns have their names.")
     data.units |= {column.name: column.unit for column in analysis.columns}
-    data.tables = {name: stack(t) if len(t) > 1 else t[0] for name, t in parts.items()}
+    data.tables |= {name: stack(t) if len(t) > 1 else t[0] for name, t in parts.items()}
     return data

@@ -45,6 +45,8 @@ def _parts(cell: str) -> tuple[str, int, str] | None:
         return None
     if not (suffix := _suffix(found[3]) if found[3] else ("", 0)):
         return None
+    if found[3] == "f" and (found[2] or cell[-2].isspace()):
+        suffix = "F", 0  # SPICE's femto follows neither an exponent nor a blank.
     return found[1], int((found[2] or "0").replace("−", "-")) + suffix[1], suffix[0]
 
 

@@ -144,12 +144,13 @@ def _source_levels(
         if start is None or step is None:
             return None
         return np.round(start + step * (np.arange(rows) // points), 12)
-    if (sweep := _primary_sweep(header, points)) is None:
+    sweep = record.columns.get(record.swept)
+    if sweep is None and (stated := _primary_sweep(header, points)) is not None:
+        sweep = np.resize(stated, rows)
+    if sweep is None or sweep.dtype.kind != "f":
         return None
-    if function == "VAR1":
-        return np.resize(sweep, rows)
-    ratio, offset = header.follower()
-    return None if ratio is None or offset is None else np.resize(sweep, rows) * ratio + offset
+    ratio, offset = (1.0, 0.0) if function == "VAR1" else header.follower()
+    return None if ratio is None or offset is None else sweep * ratio + offset
 
 
 def _rebuild(file: ImportedFile, header: _Header, record: Record) -> None:
@@ -166,8 +167,12 @@ def _rebuild(file: ImportedFile, header: _Header, record: Record) -> None:
     for channel, (name, unit) in enumerate(sources):
         if (levels := _source_levels(header, record, channel, points)) is not None:
             record.rebuild(name, levels, unit)
-        elif name not in record.columns and header.text("Channel.Func", channel).upper() == "VAR2":
-            file.warn(None, f"the steps of {name} do not fit the rows, so it is not rebuilt.")
+        elif name not in record.columns:
+            function = header.text("Channel.Func", channel).upper()
+            if function == "VAR2":
+                file.warn(None, f"the steps of {name} do not fit the rows, so it is not rebuilt.")
+            elif function == "VAR1'":
+                file.warn(None, f"the header does not say how {name} follows the sweep.")
     frequencies = [f for cell in header["Measurement.Secondary.Frequency"] if (f := number(cell))]
     if frequencies and points and (len(frequencies) == 1 or len(frequencies) * points == rows):
         name = header.text("Measurement.Secondary.FName") or "Freq"
@@ -278,6 +283,7 @@ def read(file: ImportedFile, lines: Sequence[tuple[int, str]], separator: str) -
     values = [line for _, line in lines if line[:11].lower() == "datavalue, "][:200]
     if separator == "," and values and not any("." in line for line in values):
         separator = COMMA_AND_BLANK
+        lines = [(n, re.sub(r"(?i)(?<=[a-z]),(?=[a-z])", ".", line)) for n, line in lines]
     rows = rows_of(lines, separator)
     file.records = read_rows(file, rows, separator, 0 if lines[-1][1].strip() else rows[-1][0])
     in_data = rows[-1][1][0].lower() == "datavalue" or "t" not in map(

@@ -6,8 +6,20 @@ import numpy as np
 
 from acquisition.importers.labels import electrical
 from acquisition.importers.matching import Matcher
-from analysis.tables import Table
+from analysis.tables import Floats, Table
 from instruments.roles.base import Status
+
+
+def flagged(table: Table, reading: str, status: Floats) -> Table:
+    """Return a reading without its overflows, and its other flags as columns."""
+    if reading not in table:
+        return {}
+    flags = np.nan_to_num(status).astype(int)
+    return {
+        reading: np.where(flags & Status.OVERFLOW, np.nan, table[reading]),
+        f"{reading}_compliance": flags & Status.COMPLIANCE != 0,
+        f"{reading}_unstable": flags & Status.UNSTABLE != 0,
+    }
 
 
 def with_session_columns(matcher: Matcher, table: Table, wanted: Collection[str]) -> Table:
@@ -26,10 +38,7 @@ def with_session_columns(matcher: Matcher, table: Table, wanted: Collection[str]
         reading, _, suffix = name.rpartition("_")
         prefixed = (electrical(offer.unit) or ("", 0))[1]
         if suffix == "status" and reading in table:
-            flags = np.nan_to_num(offer.values).astype(int)
-            whole[reading] = np.where(flags & Status.OVERFLOW, np.nan, table[reading])
-            whole[f"{reading}_compliance"] = flags & Status.COMPLIANCE != 0
-            whole[f"{reading}_unstable"] = flags & Status.UNSTABLE != 0
+            whole |= flagged(table, reading, offer.values)
         elif suffix in ("compliance", "unstable") and reading in table:
             whole[name] = offer.values > 0
         elif not (offer.from_header or prefixed or name in (*wanted, "file", "record")):

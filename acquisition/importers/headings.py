@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from acquisition.importers.cells import kind, quantity
-from acquisition.importers.labels import NO_UNIT, looks_like_unit, split_unit
+from acquisition.importers.labels import NO_UNIT, known_unit, looks_like_unit, split_unit
 from acquisition.importers.record import ImportedFile, Record, Row
 from acquisition.importers.splitting import BLANKS, COMMENT, split
 
@@ -13,6 +13,7 @@ _STATEMENT = re.compile(
     r"([^\W\d][^=:,;\t]{0,60}?)\s*([=:])\s*([-+−]?[.\d](?:[^\s,;]|,(?=\d))*)"
     r"(?: ?([^\s,;=:]+)(?=$|[\s,;])(?!\s*[=:]))?"
 )
+_UNIT_OF_SYMBOL = {"v": "v", "u": "v", "i": "a", "c": "f", "g": "s", "f": "hz"}
 
 
 @dataclass
@@ -97,7 +98,7 @@ def find_heading(
                 titles = [row for row in above if row[0] not in used]
                 _warn_of_skipped_rows(file, [row for row in titles if row[0] > line], width)
                 titles += [(line, [name]) for name in names[width:] if _STATEMENT.match(name)]
-                return Heading(names, _units_in(file, units, separator, width), titles)
+                return Heading(names, _units_in(file, units, separator, names[:width]), titles)
     return Heading(titles=list(above))
 
 
@@ -112,13 +113,25 @@ def _warn_of_skipped_rows(file: ImportedFile, between: Sequence[Row], width: int
             file.warn(line, "this row starts with text, and is left out.")
 
 
-def _units_in(file: ImportedFile, row: Row | None, separator: str, width: int) -> list[str]:
+def _by_symbol(units: list[str], names: list[str]) -> list[str]:
+    """Spread too few units over the names, if the symbols V, I, C, G and f leave just one way."""
+    expected = [_UNIT_OF_SYMBOL.get(name[:1].lower(), "") for name in names]
+    if [(known_unit(unit) or "").lower() for unit in units] != list(filter(None, expected)):
+        return units
+    remaining = iter(units)
+    return [next(remaining) if unit else "" for unit in expected]
+
+
+def _units_in(file: ImportedFile, row: Row | None, separator: str, names: list[str]) -> list[str]:
     if not row:
         return []
     line, cells = row
     if separator == BLANKS:
         cells = [a or b for a, b in re.findall(r"[(\[]([^)\]]*)[)\]]|(\S+)", " ".join(cells))]
     units = [cell.strip("()[] ") for cell in cells]
+    width = len(names)
+    if separator == BLANKS and len(units) < width:
+        units = _by_symbol(units, names)
     if separator == BLANKS and len(units) != width:
         if set(units) <= {"V", "A", "F", "S", "s", "Hz", "v", "a", "f", "hz", "HZ"}:
             return []

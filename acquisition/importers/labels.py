@@ -53,6 +53,7 @@ def _exponent(prefix: str, spelling: str, base: str) -> int | None:
 @lru_cache(maxsize=1024)
 def electrical(unit: str) -> tuple[str, int] | None:
     """Return the SI unit and the power of ten of "pF" or "KHZ", or None for anything else."""
+    unit = re.sub("^(?:Âµ|Î¼)", "µ", unit)  # UTF-8 that was opened as Western and saved again.
     for cut in range(min(len(unit), 6)):
         prefix, spelling = unit[:cut], unit[cut:]
         base = _BASE_OF.get(spelling.casefold())

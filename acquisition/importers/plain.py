@@ -48,7 +48,13 @@ def _text_columns(patterns: Sequence[str]) -> tuple[set[int], int]:
     return labels, len(usual)
 
 
-def _data_flags(rows: Sequence[Row]) -> list[bool]:
+def _is_phrase(cells: Sequence[str], labels: set[int]) -> bool:
+    """Tell a remark such as "401 rows" from a row of a table whose separator is blanks."""
+    counted = len(cells) > 1 and cells[0].isdigit() and 1 not in labels
+    return counted and cells[1][:2].isalpha() and kind(cells[1]) == "t"
+
+
+def _data_flags(rows: Sequence[Row], separator: str) -> list[bool]:
     patterns = ["" if COMMENT.match(cells[0]) else "".join(map(kind, cells)) for _, cells in rows]
     labels, width = _text_columns(patterns)
 
@@ -60,6 +66,9 @@ def _data_flags(rows: Sequence[Row]) -> list[bool]:
 
     verdicts = {pattern: is_data(pattern) for pattern in set(patterns)}
     flags = [verdicts[pattern] for pattern in patterns]
+    for i, pattern in enumerate(patterns if separator == BLANKS else ()):
+        if 2 * pattern.count("t") >= len(pattern) and _is_phrase(rows[i][1], labels):
+            flags[i] = False
     for i in range(1, len(rows)):
         pattern = patterns[i]
         if flags[i] or not flags[i - 1] or len(pattern) != len(patterns[i - 1]):
@@ -71,11 +80,11 @@ def _data_flags(rows: Sequence[Row]) -> list[bool]:
     return flags
 
 
-def _blocks(rows: Sequence[Row]) -> tuple[list[_Block], list[Row]]:
+def _blocks(rows: Sequence[Row], separator: str) -> tuple[list[_Block], list[Row]]:
     """Return the runs of data, and the text after the last."""
     blocks: list[_Block] = []
     text: list[Row] = []
-    for row, is_data in zip(rows, _data_flags(rows), strict=True):
+    for row, is_data in zip(rows, _data_flags(rows, separator), strict=True):
         if not is_data:
             text.append(row)
             continue
@@ -209,7 +218,7 @@ def read_tables(
 
     `lines` holds the rows' text by line number. `unfinished` says that the last has no line end.
     """
-    blocks, below = _blocks(rows)
+    blocks, below = _blocks(rows, separator)
     if not blocks:
         return []
     blocks = _without_strays(file, blocks, below)

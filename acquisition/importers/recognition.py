@@ -9,7 +9,7 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.importers import impedance
 from acquisition.importers.curves import Offer, changes_between_sweeps, side_by_side
-from acquisition.importers.exported import with_session_columns
+from acquisition.importers.exported import flagged, with_session_columns
 from acquisition.importers.labels import known_unit, split_unit, squash, to_si
 from acquisition.importers.matching import LEAVE_OUT, Matcher, rank
 from acquisition.importers.record import ImportedFile, Record
@@ -250,14 +250,16 @@ def _stacked(parts: Sequence[Table]) -> Table:
     return stack(as_text) if len(parts) > 1 else as_text[0]
 
 
-def side_table(file: ImportedFile) -> Table:
+def side_table(file: ImportedFile, setting: str = "") -> Table:
     """Return a file that a setting names, under its own column names in lower case.
 
     Electrical units become SI. Lengths become nm, and their names end in `_nm`. Numbers that the
-    header states, as in `# length = 100 nm`, become constant columns.
+    header states, as in `# length = 100 nm`, become constant columns. Of an export with several
+    tables, the one that is named as the setting is meant.
     """
     parts = []
-    for record in file.records:
+    named = [record for record in file.records if file.exported and record.name == setting]
+    for record in named or file.records:
         rows = row_count(record.columns)
         stated = {name: np.full(rows, value) for name, value in record.constants.items()}
         part: Table = {}
@@ -272,5 +274,8 @@ def side_table(file: ImportedFile) -> Table:
             if values.dtype.kind == "f" and target and (scale := to_si(unit, target)):
                 values = values * scale[0]
             part[name] = values
+        if file.exported:
+            for flags in [name for name in part if name.endswith("_status")]:
+                part |= flagged(part, flags.removesuffix("_status"), part.pop(flags))
         parts += [] if record.derived else [part]
     return _stacked(parts)

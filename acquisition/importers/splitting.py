@@ -14,12 +14,15 @@ COMMA_AND_BLANK = ", "
 COMMENT = re.compile(
     r"\s*(?:#(?!(?:ref|n/a|div/0|value|num|name\?|null|nv|wert)\b)|%|//|!)+\s*", re.I
 )
+_OVER_UNIT = re.compile(r" / (?=([^\s\"]+))")
 _WORD = re.compile(r'"([^"]*)"|((?:[^\s(\[]|\([^()]*\)|\[[^\[\]]*\]|[(\[])+)')
 
 
 def _split_at_blanks(line: str) -> list[str]:
-    """Split at blanks, but keep "30 mV", "Voltage [V]" and quoted names whole."""
+    """Split at blanks, but keep "30 mV", "Voltage [V]", "Id / nA" and quoted names whole."""
     cells: list[str] = []
+    if " / " in line:
+        line = _OVER_UNIT.sub(lambda found: "/" if known_unit(found[1]) else found[0], line)
     plain = not any(mark in line for mark in '"([')
     for word in line.split() if plain else [a or b for a, b in _WORD.findall(line)]:
         if cells and word and not word[-1].isdigit():
@@ -62,7 +65,7 @@ def find_separator(lines: Sequence[str]) -> str:
     votes: Counter[str] = Counter()
     for line in sample:
         usable = [mark for mark in ("\t", ";", ",", "|", BLANKS) if mark in line.strip(" ")]
-        if re.search(r"\d,\d+(?:[eE][-+]?\d+)?, ", line) and "." not in line:
+        if re.search(r"\d,\d+(?:[eE][-+]?\d+)?(?: ?[^\W\d]+)?, ", line) and "." not in line:
             usable.insert(0, COMMA_AND_BLANK)
         if "\t" in usable and BLANKS not in usable:
             usable.append(BLANKS)

@@ -10,8 +10,10 @@ from acquisition.errors import InputError
 from acquisition.exporters.writing import export_tables, write_csv
 from acquisition.importers.reading import read_file
 from acquisition.importers.recognition import recognise
+from analysis.tdds.method import ANALYSIS as TDDS
 from analysis.transfer.method import ANALYSIS
 from instruments.roles.base import Status
+from trapbench.gathering import gather
 
 SUFFIXES = [".csv", ".xlsx", ".mdm"]
 UNITS = {"raw": {"v_g": "V", "v_d": "V", "i_d": "A", "d_it": "cm^-2 eV^-1"}}
@@ -105,3 +107,19 @@ def test_table_names_cannot_leave_the_folder_or_break_a_workbook(tmp_path):
 def test_too_many_rows_for_a_sheet(tmp_path):
     with pytest.raises(InputError, match=r"Export to \.csv"):
         export(tmp_path / "a.xlsx", {"v_g": np.zeros(1 << 20)})
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_an_export_brings_the_table_that_a_setting_would_name(tmp_path, suffix):
+    traces = {"t": np.array([1.0, 2.0]), "i_d": np.array([1e-9, 2e-9])}
+    transfer = {
+        "v_g": np.array([0.1, 0.2, 0.3]),
+        "i_d": np.array([3e-9, 4e-9, 5e-9]),
+        "i_d_status": np.array([0, 0, Status.COMPLIANCE]),
+    }
+    tables = {"tdds": traces, "transfer": transfer}
+    paths = export_tables(tmp_path / f"a{suffix}", tables, {}, SUMMARY, {}, raw=list(tables))
+    found = gather(TDDS, [path for path in paths if "results" not in path.name], {}).tables
+    assert found["tdds"]["i_d"].tolist() == [1e-9, 2e-9]
+    assert found["transfer"]["i_d"].tolist() == [3e-9, 4e-9, 5e-9]
+    assert found["transfer"]["i_d_compliance"].tolist() == [False, False, True]

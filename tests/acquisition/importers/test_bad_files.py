@@ -33,7 +33,7 @@ FIXED = "v,i\n" + "".join(f"{i / 10:.2f},{i + 1:.3f}e-12\n" for i in range(9))
         (FIXED + "-", "line 11: .* cut off"),
         ("a,b\n1,2\n3,45,6\n7,8\n", "line 3: this row has 3 cells"),
         ("a b c\n1 2 3\n4 6\n7 8 9\n", "line 3: .* blanks do not show"),
-        ("k v i\nmV nA\n1 2 3\n", "line 2: there are 2 units for 3 columns"),
+        ("k a b\nmV nA\n1 2 3\n", "line 2: there are 2 units for 3 columns"),
         ("Vg,Id\n0,5,1,5e-9\n0,6,1,7e-9\n", "line 2: .* both separator and decimal mark"),
         ("BEGIN_DB\n#v i\n0 1\n1 2", "line 4: .* cut off before END_DB"),
         ("BEGIN_DB\n#v i\n0 1\n1\nEND_DB", "line 4: this row has 1 values for 2 names"),

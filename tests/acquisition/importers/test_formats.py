@@ -182,3 +182,36 @@ for name in "ab":
 assert not {"pandas", "scipy", "pint", "charset_normalizer"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script, str(tmp_path)], check=True)
+
+
+SYNCHRONOUS = """SetupTitle, k-sweep
+TestParameter, Channel.IName, Ifg, Ibg, Id
+TestParameter, Channel.VName, Vfg, Vbg, Vd
+TestParameter, Channel.Mode, V, V, V
+TestParameter, Channel.Func, VAR1, VAR1', CONST
+TestParameter, Measurement.Primary.Start, 0
+TestParameter, Measurement.Primary.Stop, 0.2
+TestParameter, Measurement.Primary.Step, 0.1
+TestParameter, Measurement.Subordinate.Ratio, 1.5
+TestParameter, Measurement.Subordinate.Offset, -0.25
+TestParameter, Measurement.Bias.Source, 0, 0, 0.025
+"""
+
+
+@pytest.mark.parametrize(
+    ("table", "v_bg"),
+    [
+        ("Id\nDataValue, 1E-9\nDataValue, 2E-9\nDataValue, 4E-9\n", [-0.25, -0.1, 0.05]),
+        ("Vfg, Id\nDataValue, 0, 1E-9\nDataValue, 0.1, 2E-9\n", [-0.25, -0.1]),  # Aborted.
+    ],
+)
+def test_a_synchronous_source_follows_the_sweep(read, table, v_bg):
+    (record,) = read(f"{SYNCHRONOUS}DataName, {table}").records
+    assert record.columns["Vbg"] == pytest.approx(v_bg)
+    assert record.units["Vbg"] == "V"
+
+
+def test_a_synchronous_source_without_a_ratio_is_not_guessed(read):
+    file = read(SYNCHRONOUS.replace("Ratio", "Other") + "DataName, Vfg, Id\nDataValue, 0, 1E-9\n")
+    assert "Vbg" not in file.records[0].columns
+    assert "how Vbg follows" in file.warnings[0]

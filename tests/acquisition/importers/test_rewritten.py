@@ -90,3 +90,28 @@ def test_a_device_file(encoding):
 )
 def test_code_pages(text, encoding):
     assert decode(text.encode(encoding), "a") == text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "v_g,c_hf\n-1 v,5e-11 f\n0.5 v,2.5e-11 f\n",
+        "v_g,c_hf\n-1,50000f\n0.5,25000f\n",
+        "v_g, c_hf\n-1,0 V, 50,0 pF\n0,5 V, 25,0 pF\n",
+        "v_g / mV c_hf / pF\n-1000 50\n500 25\n",
+        "v_g,c_hf (ÂµF)\n-1,5e-5\n0.5,2.5e-5\n",
+        "No v_g c_hf\nmV pF\n1 -1000 50\n2 500 25\n",
+        "Wafer 7\n3 wafers 2 dies\nv_g c_hf\n-1 5e-11\n0.5 2.5e-11\n401 rows\nEnd\n",
+    ],
+)
+def test_awkward_spellings_of_one_curve(columns_for, text):
+    table, _, warnings = columns_for("cv", text)
+    assert table["v_g"] == pytest.approx([-1, 0.5])
+    assert table["c_hf"] == pytest.approx([5e-11, 2.5e-11], abs=0)
+    assert not warnings
+
+
+def test_easyexpert_with_every_point_replaced(columns_for, easyexpert_text):
+    clean = columns_for("transfer", easyexpert_text)[0]
+    table = columns_for("transfer", easyexpert_text.replace(".", ","))[0]
+    assert {n: c.tolist() for n, c in table.items()} == {n: c.tolist() for n, c in clean.items()}
