@@ -8,9 +8,12 @@ from analysis.cv.classic import (
     high_low_d_it,
     terman_d_it,
 )
-from analysis.cv.method import fit_cv
+from analysis.cv.method import analyze_cv, fit_cv
+from analysis.cv.settings import CvAnalysisSettings
 
 __all__ = [
+    "CvAnalysisSettings",
+    "analyze_cv",
     "berglund_bending_v",
     "conductance_d_it",
     "doping_profile",

@@ -3,7 +3,7 @@
 import numpy as np
 
 from analysis.cv.fit import Fit
-from analysis.cv.model import GRADING
+from analysis.cv.model import GRADING, PICOFARAD
 from analysis.cv.readings import LABELS
 from analysis.cv.rescue import excess_rms_percent
 from analysis.cv.search import Outcome, bending_v, reaches_inversion, threshold_bending_v
@@ -11,6 +11,7 @@ from analysis.cv.settings import FAMILY_PARAMETERS
 from analysis.result import Result
 
 _POOR_PERCENT, _NO_TRAPS_PERCENT, _USELESS_PERCENT = 1.0, 2.0, 5.0
+_BEYOND_NOISE = 2.0
 _SPECTRUM = (
     "d_it_mean",
     "capture_coefficient",
@@ -88,6 +89,22 @@ def _judge_range(fit: Fit, result: Result) -> None:
         )
 
 
+def _judge_stray(fit: Fit, result: Result) -> None:
+    """A large fitted stray trades against oxide and doping, so any flaw of the model moves them."""
+    stray_f = fit.values.get("stray", 0.0) * PICOFARAD
+    if stray_f < min(sweep.steady_f.min() for sweep in fit.sweeps) / 2:
+        return
+    reason = (
+        f"The fitted stray capacitance, {stray_f:.3g} F, is most of the smallest reading, so oxide "
+        "and doping rest on the curve's shape alone. Measure an open structure and give stray, or "
+        "use a larger capacitor."
+    )
+    result.warnings.append(reason)
+    if fit.misfit > _BEYOND_NOISE or GRADING[0] in fit.values:
+        _withhold(result, _OF_THE_FIT, reason)
+        _withhold_traps(result, reason)
+
+
 def _judge_errors(result: Result) -> None:
     for name in ("t_ox", "c_ox", *_DOPING, "gate_doping", "capture_coefficient"):
         if (value := result.values.get(name)) and value.sigma > value.value:
@@ -123,5 +140,6 @@ def judge(outcome: Outcome, result: Result) -> None:
     _judge_misfit(outcome.best, result)
     _judge_bounds(outcome.best, result)
     _judge_range(outcome.best, result)
+    _judge_stray(outcome.best, result)
     _judge_errors(result)
     _judge_traps(outcome, result)

@@ -10,9 +10,7 @@ from analysis.cv.doubts import judge
 from analysis.cv.fit import Fit
 from analysis.cv.measurement import USERS_TABLE, Measurement
 from analysis.cv.model import Capacitor
-from analysis.cv.readings import (
-    apparent_polarity,
-)
+from analysis.cv.readings import apparent_polarity
 from analysis.cv.rescue import fit_what_can_be_fitted, mirrored_error, other_body_fits_better
 from analysis.cv.search import Search
 from analysis.cv.settings import CvAnalysisSettings
@@ -91,6 +89,11 @@ def analyse(tables: Tables, device: Device, settings: CvAnalysisSettings) -> Res
     return result
 
 
+def analyze_cv(table: Table, device: Device, settings: CvAnalysisSettings | None = None) -> Result:
+    """Analyse a table of v_g with c_hf, c_qs or both, or of frequency, v_g, c_p and g_p, in SI."""
+    return analyse({USERS_TABLE: table}, device, settings or CvAnalysisSettings())
+
+
 def fit_cv(
     v_g: ArrayLike,
     c_hf_f: ArrayLike | None = None,
@@ -113,7 +116,7 @@ def fit_cv(
     if len({column.shape for column in table.values()}) > 1 or table["v_g"].ndim != 1:
         raise ValueError("v_g and the capacitances must be one-dimensional and equally long.")
     device = Device.model_validate({"area": area_cm2, "body": body, "temperature": temperature_k})
-    return analyse({USERS_TABLE: table}, device, CvAnalysisSettings.model_validate(settings))
+    return analyze_cv(table, device, CvAnalysisSettings.model_validate(settings))
 
 
 ANALYSIS = Analysis(
@@ -129,4 +132,5 @@ ANALYSIS = Analysis(
         Column("g_p", "S", "parallel conductance"),
     ),
     needs=(("v_g", "c_hf"), ("v_g", "c_qs"), ("v_g", "c_p")),
+    device_keys=("area",),
 )

@@ -14,6 +14,8 @@ from analysis.tables import Floats, Table, groups, select
 
 FEWEST_POINTS = 12
 LABELS = {"hf": "HF", "qs": "quasi-static"}
+_IMPOSSIBLE_MV_CM = 100.0
+"""Several times the breakdown field, since some of the voltage may drop in the silicon."""
 _COLUMNS = {"hf": ("c_hf", "c_p"), "qs": ("c_qs",)}
 
 
@@ -106,6 +108,12 @@ def require_mos_shape(sweep: Sweep, area_cm2: float) -> None:
             f"{top_f:.3g} F on an area of {area_cm2 * 1e8:.4g} um^2 implies an oxide of "
             f"{thickness_nm:.3g} nm, outside the possible 0.5 nm to 5 um. Check the device's "
             "area and its unit, and the unit of the capacitance column."
+        )
+    if (field := 10 * np.ptp(sweep.v_g) / 2 / thickness_nm) > _IMPOSSIBLE_MV_CM:
+        raise AnalysisError(
+            f"{sweep.v_g[0]:g} to {sweep.v_g[-1]:g} V across an oxide of {thickness_nm:.3g} nm is "
+            f"{field:.3g} MV/cm, which no oxide survives. Check the device's area, or if the "
+            'voltages are in millivolts, use --column "v_g=NAME [mV]".'
         )
 
 

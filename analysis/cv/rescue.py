@@ -6,7 +6,7 @@ import numpy as np
 
 from analysis.cv.fit import Fit
 from analysis.cv.readings import FEWEST_POINTS, LABELS
-from analysis.cv.search import Outcome, Search, bending_v, threshold_bending_v
+from analysis.cv.search import FAR_OFF_PERCENT, Outcome, Search, bending_v, threshold_bending_v
 from analysis.cv.sweep import Sweep, running_median
 from analysis.errors import AnalysisError
 from analysis.noise import robust_rms
@@ -101,6 +101,8 @@ def fit_what_can_be_fitted(search: Search, warnings: list[str]) -> Outcome:
         (_hf_alone, 1.0),
     ):
         if excess > above and (found := remedy(search, outcome.best)):
+            if min(map(excess_rms_percent, found[0].plain_fits)) > max(excess / 2, FAR_OFF_PERCENT):
+                continue  # The rest is as far from any model as the whole.
             smaller = found[0].run()
             if excess_rms_percent(smaller.best) < excess / 3:
                 warnings.append(found[1])

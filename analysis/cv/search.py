@@ -7,6 +7,7 @@ and the effects of real wafers can mimic each other, so both orders of adding th
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +25,8 @@ _DECISIVE = 6.0
 _POLY = {"n-poly": "log_n_poly", "p-poly": "log_p_poly"}
 _TYPICAL_ONSET_V = -0.28
 _GOOD_ENOUGH_PERCENT, _HOPELESS_PERCENT = 0.5, 3.0
+FAR_OFF_PERCENT = 8.0
+"""An RMS that no further effect is likely to bring down to a useful fit."""
 _NOISE = 1.5
 """A misfit below this is taken for noise alone."""
 _OPTIONAL = (
@@ -89,8 +92,8 @@ class Search:
     gate_doping_cm3: float | None = None
 
     def run(self) -> Outcome:
-        plains = [self.first_fit(deep) for deep in self._depletion_choices()]
-        plains = [fit for fit in plains if fit.misfit < 5 * min(one.misfit for one in plains)]
+        least = min(fit.misfit for fit in self.plain_fits)
+        plains = [fit for fit in self.plain_fits if fit.misfit < 5 * least]
         outcome = self._explore(plains[0])
         for plain in plains[1:]:
             if not (outcome.best.misfit < _NOISE and reaches_inversion(outcome.best)):
@@ -99,6 +102,11 @@ class Search:
                 margin = _DECISIVE if reaches_inversion(outcome.best) else -_DECISIVE
                 outcome = deep if deep.best.advantage(outcome.best) > margin else outcome
         return self._without_traps(outcome, plains)
+
+    @cached_property
+    def plain_fits(self) -> list[Fit]:
+        """The first fit in equilibrium, and that in deep depletion where the curves allow it."""
+        return [self.first_fit(deep) for deep in self._depletion_choices()]
 
     @property
     def _has_hf(self) -> bool:
@@ -210,6 +218,9 @@ class Search:
             if to_beat and trial.misfit > max(
                 fit.misfit**0.6 * to_beat.misfit**0.4, 2 * to_beat.misfit
             ):
+                return fit
+            # On curves that no model comes near, every effect gains a little and none is real.
+            if trial.rms_percent > FAR_OFF_PERCENT and trial.misfit > fit.misfit / 2:
                 return fit
             idle_gate = set(trial.on_bounds()) & set(_POLY.values()) - fit.values.keys()
             if trial.advantage(fit) > _DECISIVE and not idle_gate:

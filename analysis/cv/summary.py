@@ -26,6 +26,8 @@ UNITS = {
     "g_over_omega": "F/cm^2",
     "tau": "s",
 }
+_OF_ANY_FAMILY = ("t_ox", "c_ox", "doping", "v_fb", "d_it_mean", "q_effective")
+"""Their errors also cover what the free form finds."""
 _MEANINGS = {
     "t_ox": ("nm", "Equivalent oxide thickness"),
     "doping": ("cm^-3", "Doping of the body"),
@@ -113,10 +115,15 @@ def _models(outcome: Outcome) -> Table:
 def summarise(outcome: Outcome, device: Device, meter_accuracy: float, result: Result) -> None:
     """Enter the fit's values before those that the result has, and its tables."""
     fit, values = outcome.best, {}
-    found = estimate(outcome, device, meter_accuracy, fit)
+    found = free = estimate(outcome, device, meter_accuracy, fit)
+    if outcome.free_form is not fit and not outcome.traps_undecided:
+        free = estimate(outcome, device, meter_accuracy, outcome.free_form)
     for name, (unit, meaning) in _MEANINGS.items():
         if name in found.scalars and not (name == "n_0" and outcome.traps_undecided):
             value, sigma, statistical = found.scalars[name]
+            if name in _OF_ANY_FAMILY and statistical and name in free.scalars:
+                other, other_sigma, _ = free.scalars[name]
+                sigma = max(sigma, other_sigma, abs(other - value))
             if name == "doping" and GRADING[0] in fit.values:
                 meaning = "Uniform doping with the same depletion depth at threshold"
             meaning += "" if statistical else " (held)"
@@ -131,14 +138,11 @@ def summarise(outcome: Outcome, device: Device, meter_accuracy: float, result: R
             )
     result.values = values | result.values
     tables = {"profile": _spectrum(found), "curves": _curves(fit), "models": _models(outcome)}
-    if outcome.free_form is not fit and not outcome.traps_undecided:
-        free = tables["free_form"] = _spectrum(
-            estimate(outcome, device, meter_accuracy, outcome.free_form)
-        )
-        if row_count(free):
-            # A family is sure of its tails only because it assumes them.
-            unassuming = np.interp(found.energy_ev, free["energy"], free["d_it_sigma"])
-            tables["profile"]["d_it_sigma"] = np.maximum(found.d_it[1], unassuming)
+    if free is not found and len(free.energy_ev):
+        tables["free_form"] = _spectrum(free)
+        # A family is sure of its tails only because it assumes them.
+        unassuming = np.interp(found.energy_ev, free.energy_ev, free.d_it[1])
+        tables["profile"]["d_it_sigma"] = np.maximum(found.d_it[1], unassuming)
     if fit.sweeps[0].kind == "hf":
         v_fb = found.scalars.get("v_zero_field", found.scalars["v_fb"])[0]
         tables["doping_profile"] = crosschecks.doping_profile(fit)

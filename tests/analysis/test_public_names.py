@@ -11,6 +11,7 @@ from analysis.physics.device import Device, MissingKeysError
 
 PAGES = Path(__file__).parents[2] / "docs" / "methods"
 METHODS = [
+    "cv",
     "dciv",
     "hot_carrier",
     "ksweep",

@@ -149,3 +149,23 @@ def test_further_sweeps_are_not_passed_over_in_silence(good, simulate):
 def test_rows_in_no_order_are_one_sweep(good):
     order = np.random.default_rng(0).permutation(len(good[0]))
     assert fit(good[0][order], good[1][order]).values["t_ox"].value == pytest.approx(5, rel=1e-3)
+
+
+def test_millivolts_taken_for_volts_are_refused(good):
+    with pytest.raises(AnalysisError, match=r"MV/cm.*millivolts"):
+        fit(1e3 * good[0], good[1])
+
+
+def test_a_wrong_trap_family_widens_the_errors(good):
+    free = fit(*good[:2], traps="free", **FEW_EFFECTS).values
+    flat = fit(*good[:2], traps="uniform", **FEW_EFFECTS).values
+    for name in ("doping", "v_fb", "d_it_mean"):
+        assert flat[name].sigma >= 0.999 * abs(flat[name].value - free[name].value)
+        assert flat[name].sigma >= 0.999 * free[name].sigma
+
+
+def test_a_large_stray_that_changes_with_bias_gives_no_oxide(good):
+    overlap_f = good[1].max() * (1 + 0.05 * np.tanh(good[0]))
+    result = fit(good[0], good[1] + overlap_f, fit_stray=True, traps="uniform", **FEW_EFFECTS)
+    assert warns(result, "most of the smallest reading")
+    assert "t_ox" in result.withheld
