@@ -32,7 +32,7 @@ def measure() -> list[Row]:
         short, long = (_write(Path(folder, f"{n}.csv"), n) for n in (ROWS, 10 * ROWS))
         ours, theirs = cpu_s(lambda: read_file(short)), cpu_s(lambda: pd.read_csv(short))
         idle, small = process("-c", _READ), process("-c", _READ, short, warm_up=False)
-        large = process("-c", _READ, long, repeats=1, warm_up=False)
+        large = process("-c", _READ, long)
     seconds = [usage.cpu_s - idle.cpu_s for usage in (small, large)]
     megabytes = [usage.peak_mb - idle.peak_mb for usage in (small, large)]
     return [

@@ -60,11 +60,8 @@ def _compare(what: str, traces: np.ndarray, true: np.ndarray) -> list[Row]:
     rows = [Row(f"{what}: speed over KernelCPD", peer_s / ours_s, "x", at_least=2, beside=beside)]
     ours = _scores(find_steps(traces).index, true)
     for name, own, peer in zip(("precision", "recall"), ours, scores[penalty], strict=True):
-        # Two detectors that are equally good still differ by chance on the same traces.
-        chance = 2 * np.sqrt(2 * peer * (1 - peer) / len(true))
-        beside = f"KernelCPD {100 * peer:.2f} %, less two standard errors"
-        least = round(100 * (peer - chance), 2)
-        rows.append(Row(f"{what}: {name}", 100 * own, "%", at_least=least, beside=beside))
+        beside = "the bound is KernelCPD's"
+        rows.append(Row(f"{what}: {name}", 100 * own, "%", at_least=100 * peer, beside=beside))
     return rows
 
 

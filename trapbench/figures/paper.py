@@ -92,7 +92,10 @@ def _drawn(figure: Figure, mark: str) -> Any:
         _draw_panel(panels[1], figure, *figure.residuals)
     _set_axis(panels[-1], "x", figure.x)
     if named := sum(bool(series.name) for series in figure.series):
-        panels[0].legend(ncols=1 + (named > 6))
+        if heatmap is None:
+            panels[0].legend(ncols=1 + (named > 6))
+        else:
+            sheet.legend(ncols=named, loc="outside lower center")
     if figure.square:
         panels[0].set_aspect("equal")
     if mark:
