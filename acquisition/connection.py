@@ -43,6 +43,11 @@ class Connection:
         self.found: dict[str, list[str]] = {}
         """What was running or switched on when each instrument was first made safe."""
 
+    @property
+    def simulated(self) -> bool:
+        """A simulator says so in its identity, even at a real station's address."""
+        return any("SIMULATED" in identity.text for identity in self.identities.values())
+
     def _connect(self, name: str) -> Identity:
         try:
             self._links[name].open()

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from acquisition import locks
-from acquisition.config.device import LABELS, DeviceFile
 from acquisition.errors import InputError, StorageError
 from acquisition.hands import Attendance
 from acquisition.history import Gap, History
@@ -20,10 +19,6 @@ from acquisition.storage import store
 from acquisition.storage.journal import JournalWriter, utc_now
 from acquisition.storage.reading import SessionFile
 from instruments.tape import Recorder
-
-
-def labels_of(device: DeviceFile) -> dict[str, str]:
-    return {label: getattr(device, label) for label in LABELS}
 
 
 def _checked_plan(setup: Setup, session: Path, attendance: Attendance) -> Plan:
@@ -75,7 +70,7 @@ def measure(
         store.check_new(session)
         plan = _checked_plan(setup, session, attendance)
         about = {"method": setup.method, "simulated": setup.station.simulated, "source": "run"}
-        header = {**header, **about, "started_utc": utc_now(), **labels_of(setup.device)}
+        header = {**header, **about, "started_utc": utc_now(), **setup.device.labels()}
         journal = open_journal(
             store.journal_of(session),
             plan,

@@ -5,6 +5,7 @@ import itertools
 import logging
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 from acquisition.bench import Bench
 from acquisition.config.device import Limit
@@ -21,13 +22,17 @@ from acquisition.run import Run
 from acquisition.setup import Setup
 from acquisition.storage.journal import JournalWriter
 from instruments.errors import LinkError
+from instruments.roles.base import Identity
 from instruments.roles.prober import Prober
 from instruments.tape import Tape
 
 log = logging.getLogger(__name__)
 
 RETRIES_PER_STEP = 2
-SIMULATED = "SIMULATED"
+
+
+def _on_record(identity: Identity) -> dict[str, Any]:
+    return {"text": identity.text, "modules": {str(n): m for n, m in identity.modules.items()}}
 
 
 class Runner:
@@ -135,14 +140,8 @@ class Runner:
         self._run.warn(text)
 
     def _note_connected(self, gap: Gap | None) -> None:
-        identities = {
-            name: {
-                "text": identity.text,
-                "modules": {str(n): m for n, m in identity.modules.items()},
-            }
-            for name, identity in self._connection.identities.items()
-        }
-        simulated = any(SIMULATED in identity["text"] for identity in identities.values())
+        identities = {n: _on_record(who) for n, who in self._connection.identities.items()}
+        simulated = self._connection.simulated
         found = {name: things for name, things in self._connection.found.items() if things}
         self._journal.event("connected", identities=identities, simulated=simulated, found=found)
         for text in self._rig.take_over(self._connection.found):
@@ -154,12 +153,12 @@ class Runner:
 
     def _check_same_instruments(self) -> None:
         for name, identity in self._connection.identities.items():
-            before = self._history.identities.get(name)
-            modules = {str(n): module for n, module in identity.modules.items()}
-            if before and before != {"text": identity.text, "modules": modules}:
+            before, now = self._history.identities.get(name), _on_record(identity)
+            if before and before != now:
                 raise InputError(
                     f"This session began with {before['text']!r} {before['modules']} as {name}, "
-                    f"which is now {identity.text!r} {modules}. Put it back, or start a new run."
+                    f"which is now {now['text']!r} {now['modules']}. Put it back, or start a "
+                    "new run."
                 )
 
     def _go_through(self, steps: list[Step]) -> None:

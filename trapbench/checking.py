@@ -6,7 +6,6 @@ from acquisition.config.device import DeviceFile
 from acquisition.config.validation import validated
 from acquisition.connection import Connection
 from acquisition.rig import HardwareRig, Rig
-from acquisition.runner import SIMULATED
 from instruments.tape import Recorder
 from trapbench.resolving import Source, equipment_of, read
 from trapbench.simulation import SimulatedRig
@@ -40,5 +39,4 @@ def check_station(station: Source) -> dict[str, Any]:
         name: {"identity": identity.text, "modules": dict(identity.modules)}
         for name, identity in connection.identities.items()
     }
-    simulated = any(SIMULATED in identity.text for identity in connection.identities.values())
-    return {"simulated": simulated, "instruments": instruments, "warnings": warnings}
+    return {"simulated": connection.simulated, "instruments": instruments, "warnings": warnings}

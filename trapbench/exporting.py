@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from acquisition.errors import InputError
-from analysis.result import Result
+from analysis.result import Result, Value
 from analysis.tables import Table
 from trapbench.session import Session
 
@@ -33,6 +33,19 @@ def json_tables(tables: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
     return {name: {c: _cells(v) for c, v in table.items()} for name, table in tables.items()}
 
 
+def json_values(values: Mapping[str, Value]) -> dict[str, Any]:
+    return {
+        name: {
+            "value": _number(value.value),
+            "sigma": _number(value.sigma),
+            "sigma_statistical": _number(value.sigma_statistical),
+            "unit": value.unit,
+            "meaning": value.meaning,
+        }
+        for name, value in values.items()
+    }
+
+
 def result_object(session: Session) -> dict[str, Any]:
     """An imported file has no result, so its records stand in for the tables."""
     result = session.result or Result()
@@ -43,22 +56,12 @@ def result_object(session: Session) -> dict[str, Any]:
         units = {
             c: unit for table in session.stored.raw.values() for c, unit in table.units.items()
         }
-    values = {
-        name: {
-            "value": _number(value.value),
-            "sigma": _number(value.sigma),
-            "sigma_statistical": _number(value.sigma_statistical),
-            "unit": value.unit,
-            "meaning": value.meaning,
-        }
-        for name, value in result.values.items()
-    }
     return {
         "method": session.method or None,
         "session": str(session.path) if session.path else None,
         "simulated": session.simulated,
         "partial": session.partial,
-        "values": values,
+        "values": json_values(result.values),
         "tables": json_tables(tables),
         "units": units,
         "warnings": session.warnings,

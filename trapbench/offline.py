@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from acquisition.config.device import LABELS
 from acquisition.errors import InputError
 from acquisition.storage import store
 from acquisition.storage.journal import utc_now
@@ -21,7 +20,7 @@ from trapbench.version import SOFTWARE
 
 def session_path(out: str | Path) -> Path:
     path = Path(out)
-    if path.suffix.lower() not in (".h5", ".hdf5", ".nxs"):
+    if path.suffix.lower() not in store.SESSION_SUFFIXES:
         raise InputError(f"{path}: a session's name must end in .h5.")
     store.check_new(path)
     return path
@@ -40,8 +39,7 @@ def concluded(session: Session, failure: BaseException | None) -> Session:
 
 def open(session: str | Path) -> Session:
     """Open a session. An unfinished one is recovered if its run has died."""
-    stored = store.open_session(Path(session))
-    return Session(stored, stored.source if isinstance(stored.source, Path) else Path(session))
+    return Session(store.open_session(Path(session)), Path(session))
 
 
 def with_result(session: Session) -> Session:
@@ -86,9 +84,8 @@ def analyze(
     content = described.content if described else analysing.last_device(earlier) if earlier else {}
     name = described.name if described else "the device"
     request = analysing.make_request(method, settings or {}, content, name, earlier)
-    labels = {label: getattr(request.device, label) for label in LABELS}
     names = ", ".join(Path(file).name for file in files)
-    header = _header("files", method, data.simulated, files=names, **labels)
+    header = _header("files", method, data.simulated, files=names, **request.device.labels())
     if any(session.outcome != "done" for session in data.sessions):
         header["outcome"] = "partial"
     tables = {name: RawTable(table, data.units) for name, table in data.tables.items()}
@@ -144,5 +141,4 @@ def replay(
         else:
             analysed.error, failure = f"{verdict} There is no result: {analysed.error}", None
     stored = store.with_analysis(stored, analysed, keep=not wire)
-    path = stored.source if isinstance(stored.source, Path) else opened.path
-    return concluded(Session(stored, path), failure)
+    return concluded(Session(stored, opened.path), failure)

@@ -79,7 +79,7 @@ def analysed(
     session = Session(store.open_session(path), path)
     if session.raw or fault is None:
         stored, failure = analysing.add_analysis(session.stored, request(session))
-        session = Session(stored, stored.source if isinstance(stored.source, Path) else path)
+        session = Session(stored, path)
         fault = fault or failure
         try:
             if report:

@@ -24,7 +24,8 @@ class Session:
     def __init__(self, stored: SessionFile, path: Path | None) -> None:
         self.stored = stored
         """The file's own reader. Not public."""
-        self.path = path
+        # A file that a viewer holds is written beside, under another name.
+        self.path = stored.source if isinstance(stored.source, Path) else path
         """None if the data were analysed without being stored."""
 
     @cached_property

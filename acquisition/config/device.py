@@ -38,6 +38,9 @@ class DeviceFile(Device):
     simulation: dict[str, Any] = Field(default_factory=dict)
     """The truth about a simulated device: `model`, and that model's keys."""
 
+    def labels(self) -> dict[str, str]:
+        return {label: getattr(self, label) for label in LABELS}
+
     def known(self) -> Device:
         """Return what recipes and analyses may see: no truth, no limits, no labels."""
         given = self.model_fields_set & Device.model_fields.keys()

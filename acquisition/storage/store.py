@@ -22,6 +22,7 @@ from acquisition.storage.reading import SessionFile, is_hdf5
 
 log = logging.getLogger(__name__)
 
+SESSION_SUFFIXES = (".h5", ".hdf5", ".nxs")
 _SPARE_BYTES = 10_000_000
 _LOCK_WAIT_S = 0.5
 _CACHE_BYTES = 1 << 18

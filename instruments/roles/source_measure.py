@@ -163,7 +163,6 @@ class Forecast:
 @dataclass(frozen=True)
 class SamplerTiming:
     shortest_stress_s: float
-    shortest_interval_s: float
     first_sample_s: float
     """The earliest sample after a stress, and so the shortest emission time in reach."""
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from trapbench import offline
+from trapbench.exporting import json_values
 
 Row = dict[str, Any]
 
@@ -32,7 +33,7 @@ def _analysed(task: Task) -> Row:
         session = offline.analyze(task.method, task.path, **options)
     except Exception as fault:  # One bad file is one row.
         return failed_row(str(fault).replace(str(task.path), task.path.name))
-    values = session.to_json()["values"]
+    values = json_values(session.values)
     data = "SIMULATED" if session.simulated else "measured"
     facts = {"labels": session.labels, "values": values, "warnings": session.warnings}
     return facts | {"error": "", "data": data + " PARTIAL" * session.partial}

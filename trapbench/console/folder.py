@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 
 from acquisition.errors import InputError
+from acquisition.storage.store import SESSION_SUFFIXES
 from acquisition.wafer.record import RECORD_NAME
 from trapbench.cli.failure import in_words
 
-SESSION_SUFFIXES = (".h5", ".hdf5", ".nxs")
 UPLOADS = "uploads"
 _DEEPEST = 4
 _NOT_IN_A_NAME = re.compile(r'[\x00-\x1f<>:"/\\|?*\ud800-\udfff]|^[. ]|[. ]$')

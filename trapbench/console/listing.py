@@ -13,7 +13,8 @@ from acquisition.errors import InputError, StorageError
 from acquisition.storage import store
 from acquisition.storage.merge import KILLED, RUNNING, opening_event
 from acquisition.storage.reading import SessionFile
-from trapbench.console.folder import SESSION_SUFFIXES, Folder
+from acquisition.storage.store import SESSION_SUFFIXES
+from trapbench.console.folder import Folder
 from trapbench.formatting import with_sigma
 from trapbench.session import Session
 

@@ -22,6 +22,7 @@ from acquisition.wafer.route import Route
 from acquisition.wafer.stage import Stage
 from analysis.errors import AnalysisError
 from trapbench import offline, running
+from trapbench.exporting import json_values
 from trapbench.figures.page import plotly_script
 from trapbench.report.writing import write_report
 from trapbench.resolving import Source, read, stored_setup
@@ -97,13 +98,12 @@ class WaferRun:
         seconds = [self._jobs.jobs[e.job].plan.seconds for e in entries]
         later_s = sum(s for s, e in zip(seconds, entries, strict=True) if e.status == "pending")
         later_s -= self._jobs.jobs[entry.job].plan.seconds
+        total_s = sum(seconds)
 
         def watch(progress: Progress) -> None:
             left_s = later_s + progress.seconds_left
             step = f"die ({entry.x}, {entry.y}) {entry.recipe}: {progress.step}"
-            self._attendance.watcher(
-                Progress(step, 1 - left_s / sum(seconds), left_s, progress.points)
-            )
+            self._attendance.watcher(Progress(step, 1 - left_s / total_s, left_s, progress.points))
 
         return watch
 
@@ -134,7 +134,7 @@ class WaferRun:
         session: Session | None = None
         try:
             session = self._session(entry, setup, attendance)
-            values = session.to_json()["values"]
+            values = json_values(session.values)
             entry.values = {name: Number(**value) for name, value in values.items()}
             entry.status, entry.reason, entry.warnings = "measured", "", session.warnings
         except Exception as fault:

@@ -81,7 +81,7 @@ def _before_stress(sampling: Sampling[int]) -> dict[int, Bias]:
 
 class Sampler(Smus):
     def sampler_timing(self) -> SamplerTiming:
-        return SamplerTiming(STRESS_GRID_S, FASTEST_S, FASTEST_S)
+        return SamplerTiming(STRESS_GRID_S, FASTEST_S)
 
     def forecast_sampling(self, sampling: Sampling[int]) -> Forecast:
         self.source_ranges_v(sampling)

@@ -193,7 +193,7 @@ class Keithley4200(Kxci):
 
     def sampler_timing(self) -> SamplerTiming:
         point_s = self._abilities.point_s("fast", 1)
-        return SamplerTiming(point_s, point_s, point_s)
+        return SamplerTiming(point_s, point_s)
 
     def forecast_sampling(self, sampling: Sampling[int]) -> Forecast:
         warnings = self._check_sources(sampling)
